@@ -1,0 +1,73 @@
+"""Checks of single arguments."""
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from arealfast._errors import InputError, InputTypeError
+from arealfast._types import Floats
+
+
+def one_of(value: object, name: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(repr(choice) for choice in choices)
+        raise InputError(f"{name} must be one of {listed}, not {value!r}.")
+    return value
+
+
+def whole_number(value: object, name: str, minimum: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InputTypeError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < minimum:
+        raise InputError(f"{name} must be at least {minimum}, not {value}.")
+    return int(value)
+
+
+def finite_number(value: object, name: str) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, numbers.Real):
+        raise InputTypeError(f"{name} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise InputError(f"{name} must be finite, not {value}.")
+    return float(value)
+
+
+def positive_number(value: object, name: str) -> float:
+    number = finite_number(value, name)
+    if number <= 0:
+        raise InputError(f"{name} must be positive, not {number}.")
+    return number
+
+
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputTypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def generator(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"rng must be None, a non-negative whole number or a NumPy Generator, not {rng!r}."
+        ) from error
+
+
+def real_array(values: Any, name: str) -> Floats:
+    """Return `values` as float64, with masked entries as NaN. It may share the caller's memory."""
+    try:
+        array = np.asanyarray(values)
+        # NumPy would parse text and drop imaginary parts.
+        holds_text = array.dtype.kind == "O" and any(isinstance(x, str | bytes) for x in array.flat)
+        if values is None or array.dtype.kind not in "biufO" or holds_text:
+            raise TypeError("it holds text" if holds_text else f"its type is {array.dtype}")
+        return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputTypeError(
+            f"{name} must be an array of real numbers, but {error}. Convert it to numbers first."
+        ) from error

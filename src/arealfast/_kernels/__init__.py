@@ -1,0 +1,1 @@
+"""Thin bindings to the C core. Private: callers validate all input first."""

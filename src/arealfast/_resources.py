@@ -1,0 +1,94 @@
+"""How many threads and how much memory a call may use."""
+
+import math
+import os
+from functools import cache
+from pathlib import Path
+
+import threadpoolctl
+
+from arealfast._checks import whole_number
+from arealfast._errors import SizeError
+from arealfast._kernels import runtime
+
+_MOST_WORKERS = 256
+# Below this, asking the system costs more than the request.
+_ALWAYS_GRANTED_BYTES = 64 << 20
+
+
+class _Controller(threadpoolctl.LibController):  # type: ignore[misc]
+    """Lets `threadpoolctl.threadpool_limits` cap our threads as it caps OpenMP loops."""
+
+    user_api = "openmp"
+    internal_api = "arealfast"
+    filename_prefixes = (Path(runtime.__file__).name.lower(),)
+    check_symbols = ("PyInit_runtime",)
+    limit: int | None = None
+
+    def get_num_threads(self) -> int:
+        return resolve_workers(None)
+
+    def set_num_threads(self, num_threads: int) -> None:
+        # threadpoolctl lifts a limit by setting the earlier count again.
+        _Controller.limit = None if num_threads == _environment_workers() else num_threads
+
+    def get_version(self) -> None:
+        return None
+
+
+threadpoolctl.register(_Controller)
+
+
+def _read_words(path: str) -> list[str]:
+    try:
+        return Path(path).read_text().split()
+    except OSError:
+        return []
+
+
+@cache
+def _container_cores() -> int:
+    quota = _read_words("/sys/fs/cgroup/cpu.max") or [
+        *_read_words("/sys/fs/cgroup/cpu/cpu.cfs_quota_us"),
+        *_read_words("/sys/fs/cgroup/cpu/cpu.cfs_period_us"),
+    ]
+    if len(quota) == 2 and quota[0].isdecimal():
+        return math.ceil(int(quota[0]) / int(quota[1]))
+    return _MOST_WORKERS
+
+
+def _environment_workers() -> int:
+    requested = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if requested.isdecimal() and int(requested) > 0:
+        return int(requested)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _container_cores())
+
+
+def resolve_workers(workers: int | None) -> int:
+    """Turn a `workers=` argument into a thread count."""
+    if workers is None:
+        workers = _Controller.limit or _environment_workers()
+    return min(whole_number(workers, "workers", minimum=1), _MOST_WORKERS)
+
+
+def available_memory() -> float:
+    """Return the bytes that this process can expect to get, or infinity where that is unknown."""
+    limits = [math.inf]
+    system = _read_words("/proc/meminfo")
+    if "MemAvailable:" in system:
+        limits.append(1024 * int(system[system.index("MemAvailable:") + 1]))
+    elif "SC_PHYS_PAGES" in getattr(os, "sysconf_names", ()):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        limits += [int(word) for word in _read_words(path) if word.isdecimal()]
+    return min(limits)
+
+
+def require_memory(needed_bytes: float, what: str, remedy: str) -> None:
+    """Refuse a request that cannot fit, before any of its memory is taken."""
+    if needed_bytes > _ALWAYS_GRANTED_BYTES and needed_bytes > (available := available_memory()):
+        raise SizeError(
+            f"{what} would need about {needed_bytes / 1e9:,.1f} GB, and "
+            f"{available / 1e9:,.1f} GB is available. {remedy}"
+        )

@@ -1,0 +1,3 @@
+"""Tests of spatial autocorrelation."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Gaussian fields with known parameters."""
+
+__all__: list[str] = []

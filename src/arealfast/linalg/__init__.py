@@ -1,0 +1,1 @@
+"""Sparse linear algebra behind the weights, fields and models. Private."""

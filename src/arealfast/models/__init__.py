@@ -1,0 +1,3 @@
+"""Spatial regression by exact maximum likelihood."""
+
+__all__: list[str] = []

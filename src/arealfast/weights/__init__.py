@@ -1,0 +1,5 @@
+"""Neighbour graphs."""
+
+from arealfast.weights._weights import Weights
+
+__all__ = ["Weights"]
