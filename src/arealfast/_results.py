@@ -20,7 +20,7 @@ def read_only(value: _Value) -> _Value:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(ABC):
-    """The base of results. Subclasses are dataclasses like it, and own the arrays they are given."""
+    """The base of results. Subclasses are dataclasses like it, and own their arrays."""
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
