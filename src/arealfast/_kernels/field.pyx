@@ -1,0 +1,97 @@
+"""Passes over the links of weights. Matrices are canonical `csr_array`s with 32-bit indices."""
+
+from libc.stdint cimport int32_t
+
+import numpy as np
+
+from arealfast._kernels.runtime cimport Run, af_run, af_status, c_bool
+
+cdef extern from "field/links.h" nogil:
+    ctypedef struct af_links:
+        int32_t n
+        const int32_t *indptr
+        const int32_t *indices
+        const double *values
+
+    ctypedef struct af_link_survey:
+        double least_weight, greatest_weight, least_sum, greatest_sum
+        int32_t first_self_link
+
+    af_link_survey af_survey_links(const af_links *w)
+    af_status af_mirror_links(
+        af_run *run, const af_links *w, const double *scale, double tolerance, double *symmetric,
+        int32_t *pair)
+    af_status af_walk_links(
+        af_run *run, const af_links *w, int32_t *component, int32_t *depth, double *log_scale)
+    void af_link_periods(
+        const af_links *w, const int32_t *component, const int32_t *depth, int32_t *period)
+    c_bool af_links_fit_grid(const af_links *w, const int32_t *shape, int most_axes, c_bool torus)
+
+
+cdef af_links links_of(matrix) except *:
+    """The pointers last as long as `matrix` keeps its arrays."""
+    cdef const int32_t[::1] indptr = matrix.indptr, indices = matrix.indices
+    cdef const double[::1] values = matrix.data
+    return af_links(indptr.shape[0] - 1, &indptr[0], &indices[0], &values[0])
+
+
+cdef inline double *start_of(const double[::1] array):
+    return NULL if array is None else <double *>&array[0]
+
+
+def survey(matrix):
+    """Return the extreme weights and absolute row sums, and the first site linked to itself."""
+    cdef af_links w = links_of(matrix)
+    cdef af_link_survey found
+    with nogil:
+        found = af_survey_links(&w)
+    return found
+
+
+def mirror(matrix, const double[::1] scale, double tolerance, double[::1] symmetric=None):
+    """Return a pair with w_ij / k_i != w_ji / k_j, or else fill `symmetric` and return None."""
+    cdef af_links w = links_of(matrix)
+    cdef const double *k = start_of(scale)
+    cdef double *values = start_of(symmetric)
+    cdef int32_t pair[2]
+    cdef Run run = Run()
+    cdef af_status status
+    with nogil:
+        status = af_mirror_links(&run.c, &w, k, tolerance, values, pair)
+    run.finish(status)
+    return None if pair[0] < 0 else (pair[0], pair[1])
+
+
+def walk(matrix, double[::1] log_scale=None):
+    """Return each site's component and depth in a breadth-first walk, and fill `log_scale`."""
+    cdef af_links w = links_of(matrix)
+    components, depths = np.empty(w.n, np.int32), np.empty(w.n, np.int32)
+    cdef int32_t[::1] component = components, depth = depths
+    cdef double *logs = start_of(log_scale)
+    cdef Run run = Run()
+    cdef af_status status
+    with nogil:
+        status = af_walk_links(&run.c, &w, &component[0], &depth[0], logs)
+    run.finish(status)
+    return components, depths
+
+
+def periods(matrix, const int32_t[::1] component, const int32_t[::1] depth):
+    """Return the period of each strongly connected component of a walk; 0 without links."""
+    cdef af_links w = links_of(matrix)
+    result = np.zeros(np.max(component) + 1, np.int32)
+    cdef int32_t[::1] period = result
+    with nogil:
+        af_link_periods(&w, &component[0], &depth[0], &period[0])
+    return result
+
+
+def fits_grid(matrix, shape, int most_axes, bint torus):
+    """Tell whether every link is a step on a grid of three axes."""
+    cdef af_links w = links_of(matrix)
+    cdef int32_t lengths[3]
+    cdef bint fits
+    lengths[:] = shape
+    with nogil:
+        fits = af_links_fit_grid(&w, lengths, most_axes, torus)
+    return fits
