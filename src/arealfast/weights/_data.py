@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from arealfast._checks import real_array
 from arealfast._errors import InputError
-from arealfast._extras import is_instance
+from arealfast._extras import is_instance, require
 from arealfast._types import Floats
-from arealfast.weights._ids import rows_for_ids
+from arealfast.weights._ids import describe_site, rows_for_ids
 
 if TYPE_CHECKING:
     from arealfast.weights._weights import Weights
@@ -80,9 +81,7 @@ def site_data(data: Any, w: Weights, name: str) -> SiteData:
 
 def site_name(w: Weights | None, position: int) -> str:
     """Name a site in a message."""
-    if w is None or w._ids is None:
-        return f"site {position}"
-    return f"site {w._ids[position : position + 1].tolist()[0]!r} (position {position})"
+    return describe_site(None if w is None else w._ids, position)
 
 
 def require_finite(data: SiteData, w: Weights | None, name: str, remedy: str) -> None:
@@ -95,3 +94,18 @@ def require_finite(data: SiteData, w: Weights | None, name: str, remedy: str) ->
         name = f"Column {data.columns[place[1]] if data.columns else place[1]!r} of {name}"
     value = "NaN" if np.isnan(data.values[place]) else data.values[place]
     raise InputError(f"{name} is {value} at {site_name(w, place[0])}. {remedy}")
+
+
+def spatial_lag(w: Weights, x: Any) -> Any:
+    """Return W x: sparse for sparse data, and labelled for pandas data."""
+    if sparse.issparse(x):
+        if x.shape[0] != w.n:
+            raise InputError(f"x has {x.shape[0]} rows, but the weights have {w.n} sites.")
+        return w._matrix @ x
+    data = site_data(x, w, "x")
+    lagged = w._matrix @ data.values
+    if data.index is None:
+        return lagged
+    if lagged.ndim == 1:
+        return require("pandas").Series(lagged, data.index, name=x.name)
+    return require("pandas").DataFrame(lagged, data.index, x.columns)

@@ -52,6 +52,13 @@ def _require_distinct(labels: IdArray, what: str) -> None:
     )
 
 
+def describe_site(ids: IdArray | None, position: int) -> str:
+    """Name a site in a message."""
+    if ids is None:
+        return f"site {position}"
+    return f"site {ids[position : position + 1].tolist()[0]!r} (position {position})"
+
+
 def _as_number(label: Hashable) -> Hashable:
     is_whole = isinstance(label, str) and label.removeprefix("-").isdecimal()
     return int(str(label)) if is_whole else label
@@ -94,3 +101,34 @@ def rows_for_ids(index: Any, ids: IdArray, name: str) -> Integers | None:
         unknown = np.delete(labels, rows).tolist()[0]
         raise InputError(f"{name} has a row labelled {unknown!r}, an unknown id. {remedy}")
     return rows
+
+
+def _could_be_id(ids: IdArray) -> bool:
+    """Whether a whole number could be meant as one of these ids."""
+    return ids.dtype.kind == "i" or any(isinstance(_as_number(x), int | float) for x in ids)
+
+
+def checked_positions(positions: Any, n: int) -> Integers:
+    """Return positions among `n` sites; negative ones count from the end."""
+    chosen = id_array(positions)
+    if chosen.dtype.kind != "i":
+        wrong = next(x for x in chosen if type(x) is not int or abs(x) >= n)
+        raise InputTypeError(f"Positions are whole numbers below {n}, not {wrong!r}.")
+    outside = (chosen < -n) | (chosen >= n)
+    if outside.any():
+        raise InputError(f"There is no position {chosen[outside][0]} among {n} sites.")
+    return chosen % n
+
+
+def site_positions(sites: Any, ids: IdArray | None, n: int) -> Integers:
+    """Find sites by id; whole numbers are positions where they cannot be ids."""
+    labels = id_array(sites)
+    if ids is None or (labels.dtype.kind == "i" and not _could_be_id(ids)):
+        return checked_positions(labels, n)
+    positions = positions_of(labels, ids)
+    if np.any(positions < 0):
+        raise InputError(
+            f"No site has the id {labels[positions < 0].tolist()[0]!r}. "
+            f"The ids start {ids[:3].tolist()}."
+        )
+    return positions

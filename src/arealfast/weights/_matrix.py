@@ -7,6 +7,7 @@ from scipy import sparse
 
 from arealfast._checks import real_array
 from arealfast._errors import InputError, InputTypeError, SizeError
+from arealfast._resources import require_memory
 from arealfast._results import read_only
 from arealfast._types import Floats, Integers
 
@@ -22,6 +23,34 @@ def require_indexable(count: int, what: str) -> None:
         )
 
 
+def require_room(links: int, remedy: str, bytes_per_link: int = 12) -> None:
+    """Refuse links that cannot be stored, with their predicted size."""
+    needed = links * bytes_per_link
+    if links > MOST_ENTRIES:
+        raise SizeError(
+            f"These weights would have about {links:,} links and need {needed / 1e9:,.1f} GB of "
+            f"memory; the limit is {MOST_ENTRIES:,} links. {remedy}"
+        )
+    require_memory(needed, f"Weights with {links:,} links", remedy)
+
+
+def row_starts(counts: Integers, remedy: str, bytes_per_link: int = 12) -> Integers:
+    """Return the index pointer for rows of these lengths, once they are known to fit."""
+    require_room(int(counts.sum(dtype=np.int64)), remedy, bytes_per_link)
+    indptr = np.zeros(len(counts) + 1, np.int32)
+    np.cumsum(counts, out=indptr[1:], dtype=np.int32)
+    return indptr
+
+
+def link_rows(indptr: Integers) -> Integers:
+    """Return the row of each stored entry."""
+    return np.repeat(np.arange(len(indptr) - 1, dtype=np.int32), np.diff(indptr))
+
+
+def row_of_entry(indptr: Integers, entry: int) -> int:
+    return int(np.searchsorted(indptr, entry, side="right")) - 1
+
+
 def frozen_matrix(data: Floats, indices: Integers, indptr: Integers) -> sparse.csr_array:
     """Wrap arrays that we own: sorted rows with no duplicate, zero or non-finite entry."""
     n = len(indptr) - 1
@@ -32,6 +61,33 @@ def frozen_matrix(data: Floats, indices: Integers, indptr: Integers) -> sparse.c
     matrix.indptr = read_only(np.ascontiguousarray(indptr, np.int32))
     matrix.has_canonical_format = True
     return matrix
+
+
+def binary_matrix(indices: Integers, indptr: Integers) -> sparse.csr_array:
+    """Give weight one to the links in sorted rows that we own."""
+    return frozen_matrix(np.ones(len(indices)), indices, indptr)
+
+
+def reweighted(pattern: sparse.csr_array, data: Floats) -> sparse.csr_array:
+    """Put finite weights on the links of a stored matrix; those of weight zero go."""
+    if data.all():
+        return frozen_matrix(data, pattern.indices, pattern.indptr)
+    return canonical_matrix(
+        sparse.csr_array((data, pattern.indices, pattern.indptr), pattern.shape)
+    )
+
+
+def linked_pairs(n: int, rows: Integers, columns: Integers) -> sparse.csr_array:
+    """Give weight one to directed links in any order, however often each is listed."""
+    matrix = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (n, n))
+    return binary_matrix(matrix.indices, matrix.indptr)
+
+
+def submatrix(matrix: sparse.csr_array, positions: Integers) -> sparse.csr_array:
+    """Return the rows and columns at distinct positions, in that order."""
+    part = matrix[positions][:, positions]
+    part.sort_indices()
+    return frozen_matrix(part.data, part.indices, part.indptr)
 
 
 def canonical_matrix(source: Any) -> sparse.csr_array:
@@ -52,11 +108,21 @@ def canonical_matrix(source: Any) -> sparse.csr_array:
         raise InputError(f"The sparse matrix is damaged: {error}. Build it again.") from error
     matrix.sum_duplicates()
     if not np.isfinite(matrix.data).all():
-        entry = np.flatnonzero(~np.isfinite(matrix.data))[0]
-        row = np.searchsorted(matrix.indptr, entry, side="right") - 1
+        entry = int(np.argmin(np.isfinite(matrix.data)))
+        row = row_of_entry(matrix.indptr, entry)
         raise InputError(
             f"The weight at ({row}, {matrix.indices[entry]}) is {matrix.data[entry]}. "
             "Weights must be finite; use 0 for no link."
         )
     matrix.eliminate_zeros()
     return frozen_matrix(matrix.data, matrix.indices, matrix.indptr)
+
+
+def is_symmetric(matrix: sparse.csr_array, tolerance: float = 1e-14) -> bool:
+    mirror = matrix.tocsc()
+    if not np.array_equal(mirror.indptr, matrix.indptr):
+        return False
+    return np.array_equal(mirror.indices, matrix.indices) and (
+        np.array_equal(mirror.data, matrix.data)
+        or np.allclose(mirror.data, matrix.data, rtol=tolerance, atol=0)
+    )

@@ -1,0 +1,91 @@
+"""Regular grids."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from arealfast._checks import flag, one_of, whole_number
+from arealfast._errors import InputError, InputTypeError
+from arealfast._kernels import graph
+from arealfast._resources import require_memory, resolve_workers
+from arealfast._types import Integers
+from arealfast.weights._matrix import binary_matrix, require_indexable, require_room, row_starts
+from arealfast.weights._parts import Parts
+
+_REMEDY = "Use a coarser grid or split the region."
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
+def _checked_shape(shape: Any) -> tuple[int, ...]:
+    lengths = tuple(whole_number(x, "Each length in shape", minimum=1) for x in _listed(shape))
+    if not 1 <= len(lengths) <= 3:
+        raise InputError(f"shape must have one, two or three lengths, not {shape!r}.")
+    require_indexable(math.prod(lengths), "sites")
+    return lengths
+
+
+def _checked_wraps(torus: Any, dimensions: int) -> tuple[bool, ...]:
+    wraps = tuple(flag(x, "torus") for x in _listed(torus))
+    if not np.iterable(torus):
+        return wraps * dimensions
+    if len(wraps) != dimensions:
+        raise InputError(f"torus must be one flag, or one for each of the {dimensions} axes.")
+    return wraps
+
+
+def _checked_axes(axis: Any, dimensions: int) -> set[int]:
+    if axis is None:
+        return set(range(dimensions))
+    axes = [whole_number(x, "axis", minimum=-dimensions) for x in _listed(axis)]
+    if not axes or max(axes) >= dimensions:
+        raise InputError(f"axis must name axes from 0 to {dimensions - 1}, not {axis!r}.")
+    return {x % dimensions for x in axes}
+
+
+def _site_numbers(mask: Any, shape: tuple[int, ...]) -> Integers:
+    """Number the cells that the mask keeps, and give the others -1."""
+    kept = np.asarray(mask)
+    if kept.shape != shape:
+        raise InputError(f"mask has shape {kept.shape}, but the lattice has shape {shape}.")
+    if kept.dtype != bool and (kept.dtype.kind not in "iuf" or not np.isin(kept, (0, 1)).all()):
+        raise InputTypeError("mask must hold True for the cells to keep and False for the rest.")
+    if not kept.any():
+        raise InputError("mask keeps no cell. It must be True where there is a site.")
+    kept = kept.astype(bool, copy=False).ravel()
+    sites = np.cumsum(kept, dtype=np.int32)
+    sites *= kept
+    sites -= 1
+    return sites
+
+
+def _steps(rule: str, axes: set[int], dimensions: int) -> Integers:
+    moves = [(-1, 0, 1) if axis in axes else (0,) for axis in range(dimensions - 3, dimensions)]
+    steps = np.array(list(itertools.product(*moves)), np.int32)
+    moved = np.count_nonzero(steps, axis=1)
+    return steps[moved == 1 if rule == "rook" else moved > 0]
+
+
+def lattice(shape: Any, rule: str, torus: Any, mask: Any, axis: Any, workers: int | None) -> Parts:
+    shape = _checked_shape(shape)
+    one_of(rule, "rule", ("rook", "queen"))
+    wraps, workers = _checked_wraps(torus, len(shape)), resolve_workers(workers)
+    steps = _steps(rule, _checked_axes(axis, len(shape)), len(shape))
+    sites = None if mask is None else _site_numbers(mask, shape)
+    n = math.prod(shape) if sites is None else int(sites.max()) + 1
+    if sites is None:
+        unwrapped = np.prod(np.subtract(shape, np.abs(steps[:, -len(shape) :])), axis=1).sum()
+        require_room(int(unwrapped), _REMEDY)
+    require_memory(8 * n * (1 + len(shape)), f"A lattice of {n:,} sites", _REMEDY)
+
+    grid = graph.Grid(shape, wraps, steps, sites)
+    counts = np.empty(n, np.int32)
+    grid.count(counts, workers)
+    indptr = row_starts(counts, _REMEDY)
+    indices, coordinates = np.empty(indptr[-1], np.int32), np.empty((n, len(shape)))
+    grid.fill(indptr, indices, coordinates, workers)
+    return Parts(binary_matrix(indices, indptr), coordinates=coordinates)

@@ -1,0 +1,121 @@
+"""New graphs from old ones."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from arealfast._checks import flag, one_of
+from arealfast._errors import InputError, InputTypeError
+from arealfast._extras import is_instance
+from arealfast._types import Integers
+from arealfast.weights._ids import (
+    checked_positions,
+    describe_site,
+    positions_of,
+    rows_for_ids,
+    site_positions,
+)
+from arealfast.weights._matrix import binary_matrix, canonical_matrix, submatrix
+from arealfast.weights._parts import Parts
+from arealfast.weights._standardize import replay
+
+
+def _masked_positions(parts: Parts, sites: Any) -> Integers | None:
+    """Return the positions that a boolean mask keeps, or None if `sites` is not one."""
+    is_series = is_instance(sites, "pandas", "Series")
+    if hasattr(sites, "dtype") and np.asarray(sites).dtype != object:
+        is_mask = np.asarray(sites).dtype == bool
+    else:
+        is_mask = len(sites) > 0 and all(isinstance(x, bool | np.bool_) for x in sites)
+    if not is_mask:
+        return None
+    mask = np.asarray(sites, dtype=bool)
+    if is_series and parts.ids is not None:
+        rows = rows_for_ids(sites.index, parts.ids, "The mask")
+        mask = mask if rows is None else mask[rows]
+    if mask.shape != (parts.n,):
+        raise InputError(
+            f"The mask has shape {mask.shape}. Give one flag for each of {parts.n} sites."
+        )
+    return np.flatnonzero(mask)
+
+
+def _chosen_positions(parts: Parts, sites: Any, positions: Any) -> Integers:
+    if (sites is None) == (positions is None):
+        raise InputTypeError("subset takes either sites (a mask or ids) or positions=.")
+    given = positions if sites is None else sites
+    if isinstance(given, str | bytes | set | frozenset) or not np.iterable(given):
+        raise InputTypeError(f"subset takes a mask or a list of sites in order, not {given!r}.")
+    given = given if hasattr(given, "__len__") else list(given)
+    chosen = _masked_positions(parts, given)
+    if chosen is None:
+        if sites is None:
+            chosen = checked_positions(given, parts.n)
+        else:
+            chosen = site_positions(given, parts.ids, parts.n)
+    if len(chosen) == 0:
+        raise InputError("The subset has no sites. Keep at least one.")
+    times = np.bincount(chosen)
+    if times.max() > 1:
+        repeated = describe_site(parts.ids, int(times.argmax()))
+        raise InputError(f"The subset lists {repeated} {times.max()} times. List each site once.")
+    return chosen
+
+
+def select(parts: Parts, chosen: Integers, restandardize: bool = True) -> Parts:
+    """Keep the sites at distinct positions, in that order."""
+    kept = Parts(
+        submatrix(parts.unstandardized() if restandardize else parts.matrix, chosen),
+        None if parts.ids is None else parts.ids[chosen],
+        None if parts.coordinates is None else parts.coordinates[chosen],
+    )
+    return replay(kept, parts.steps) if restandardize else kept
+
+
+def subset(parts: Parts, sites: Any, positions: Any, restandardize: bool) -> Parts:
+    chosen = _chosen_positions(parts, sites, positions)
+    return select(parts, chosen, flag(restandardize, "restandardize"))
+
+
+def _pattern(matrix: sparse.csr_array) -> sparse.csr_array:
+    return binary_matrix(matrix.indices, matrix.indptr)
+
+
+def symmetrize(parts: Parts, method: str) -> Parts:
+    one_of(method, "method", ("union", "intersection", "mean"))
+    matrix = parts.unstandardized()
+    mean = matrix / 2 + matrix.T / 2
+    if method != "mean":
+        mutual = mean.multiply(_pattern(matrix).multiply(_pattern(matrix).T))
+        mean = mutual if method == "intersection" else (mean - mutual) * 2 + mutual
+    return parts.relinked(canonical_matrix(mean))
+
+
+def _aligned_weights(left: Parts, right: Parts) -> sparse.csr_array:
+    """Return the unstandardised weights of `right`, in the site order of `left`."""
+    remedy = "Both must cover the same sites: see subset()."
+    if left.n != right.n:
+        raise InputError(f"These weights have {left.n} and {right.n} sites. {remedy}")
+    if left.ids is None or right.ids is None or np.array_equal(left.ids, right.ids):
+        return right.unstandardized()
+    positions = positions_of(left.ids, right.ids)
+    if np.any(positions < 0):
+        absent = describe_site(left.ids, int(positions.argmin()))
+        raise InputError(f"The second weights lack {absent} of the first. {remedy}")
+    return submatrix(right.unstandardized(), positions)
+
+
+def combine(left: Parts, right: Parts, operation: str) -> Parts:
+    """Return the union, intersection or difference of two sets of links."""
+    first, second = left.unstandardized(), _aligned_weights(left, right)
+    if operation == "union":
+        matrix = first + (second - second.multiply(_pattern(first)))
+    else:
+        shared = first.multiply(_pattern(second))
+        matrix = shared if operation == "intersection" else first - shared
+    return Parts(
+        canonical_matrix(matrix),
+        right.ids if left.ids is None else left.ids,
+        right.coordinates if left.coordinates is None else left.coordinates,
+    )
