@@ -1,0 +1,1 @@
+"""Runs workloads and reports on them."""

@@ -1,0 +1,1 @@
+"""Each module here lists a family of workloads in `WORKLOADS`."""

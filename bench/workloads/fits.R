@@ -1,0 +1,30 @@
+source("listw.R", local = TRUE)
+
+sar <- function(data, clock, method, ...) {
+  listw <- as_listw(data$graph)
+  # returnHcov serves only the Hausman test, which we do not compute.
+  fit <- clock(spatialreg::errorsarlm(y ~ X, data[c("y", "X")], listw, method = method,
+                                      control = list(returnHcov = FALSE, ...)))
+  list(rho = fit$lambda, beta = fit$coefficients, bse = fit$rest.se, llf = c(fit$LL))
+}
+
+sar_supernodal <- function(data, clock) sar(data, clock, "Matrix", super = TRUE)
+sar_simplicial <- function(data, clock) sar(data, clock, "Matrix", super = FALSE)
+sar_eigen <- function(data, clock) sar(data, clock, "eigen")
+sar_lu <- function(data, clock) sar(data, clock, "LU")
+
+# spautolm() needs symmetric weights, so it gets the same model in scaled variables.
+# Style "C" keeps their proportions, and stretches them to sum to n.
+car_supernodal <- function(data, clock) {
+  root <- sqrt(Matrix::rowSums(data$graph))
+  unscale <- Matrix::Diagonal(x = 1 / root)
+  symmetric <- unscale %*% data$graph %*% unscale
+  listw <- as_listw(symmetric, style = "C")
+  stretch <- length(root) / sum(symmetric)
+  scaled <- list(y = root * data$y, X = root * cbind(1, data$X))
+  fit <- clock(spatialreg::spautolm(y ~ X - 1, scaled, listw, family = "CAR", method = "Matrix",
+                                    interval = c(-0.999, 0.999) / stretch,
+                                    control = list(super = TRUE)))
+  list(rho = fit$lambda * stretch, beta = fit$fit$coefficients,
+       bse = sqrt(fit$fit$s2 * diag(as.matrix(fit$fit$imat))), llf = c(fit$LL) + sum(log(root)))
+}
