@@ -1,3 +1,6 @@
 """Tests of spatial autocorrelation."""
 
-__all__: list[str] = []
+from arealfast.explore._global import geary, moran
+from arealfast.explore._global_result import GlobalTest
+
+__all__ = ["GlobalTest", "geary", "moran"]

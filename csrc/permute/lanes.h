@@ -1,0 +1,28 @@
+/* The inner loops of global statistics. The lanes of a vector hold variables or permutations.
+ *
+ * Lanes never mix, so a number does not depend on its lane or on what the others hold. */
+#ifndef AF_LANES_H
+#define AF_LANES_H
+
+#include "permute/pairs.h"
+#include "runtime/isa.h"
+
+enum { AF_LANES = 4 };
+typedef double af_lanes __attribute__((vector_size(AF_LANES * sizeof(double)), may_alias));
+
+/* A uniformly random order of 0 .. n - 1, from the stream (key, counter). */
+AF_DECLARE_VARIANTS(void, af_shuffle, (uint64_t key, uint64_t counter, int32_t n, int32_t *order));
+
+/* lanes[i][l] = values[orders[l * n + i]] */
+AF_DECLARE_VARIANTS(void, af_gather,
+                    (const double *values, const int32_t *orders, int32_t n, af_lanes *lanes));
+
+/* Scale each lane by a power of two to near 1, centre it, and sum its second and fourth powers.
+ * A constant lane becomes exactly zero. */
+AF_DECLARE_VARIANTS(void, af_centre,
+                    (af_lanes * lanes, int32_t n, af_lanes *squares, af_lanes *fourths));
+
+AF_DECLARE_VARIANTS(void, af_pair_sum,
+                    (const af_pairs *pairs, af_form form, const af_lanes *lanes, af_lanes *sum));
+
+#endif

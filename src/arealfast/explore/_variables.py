@@ -1,0 +1,169 @@
+"""The variables of a test, served in blocks of bounded size."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from arealfast._errors import InputError, InputTypeError, warn
+from arealfast._extras import is_instance
+from arealfast._types import Booleans, Floats, Integers
+from arealfast.weights._data import SiteData, site_data, site_name
+from arealfast.weights._weights import Weights
+
+_BLOCK_VALUES = 1 << 23
+_MOST_NAMES_LISTED = 5
+
+
+@dataclass(frozen=True)
+class Block:
+    positions: Integers
+    values: Any
+    """float64 (n, len(positions)), dense or canonical CSC."""
+    present: Booleans | None
+    """The sites at which these columns are finite, unless that is all of them."""
+
+    def column(self, j: int) -> Floats:
+        column = self.values[:, [j]]
+        return (column.toarray() if sparse.issparse(column) else column)[:, 0]
+
+
+@dataclass(frozen=True)
+class Variables:
+    table: Any
+    """(n, m) real numbers in site order: an array, which may be the caller's, or CSC."""
+    names: tuple[Any, ...] | None
+    index: Any
+    single: bool
+    """Whether y had one dimension."""
+
+    @classmethod
+    def read(cls, y: Any, w: Weights) -> Self:
+        if _is_sparse_frame(y):
+            rows = site_data(y.iloc[:, :0].assign(row=np.arange(len(y))), w, "y")
+            table = y.sparse.to_coo().tocsr()[rows.values[:, 0].astype(np.intp)]
+            return cls(_by_column(table), tuple(y.columns), rows.index, False)
+        if sparse.issparse(y):
+            table = _by_column(y)
+            _require_shape(table, w)
+            return cls(table, None, None, y.ndim == 1)
+        if type(y) in (np.ndarray, np.memmap) and y.ndim == 2 and y.dtype.kind in "biuf":
+            data = SiteData(y, None, None)  # converted one block at a time
+        else:
+            data = site_data(y, w, "y")
+        table = data.values[:, None] if data.values.ndim == 1 else data.values
+        _require_shape(table, w)
+        return cls(table, data.columns, data.index, data.values.ndim == 1)
+
+    @property
+    def count(self) -> int:
+        return self.table.shape[1]
+
+    def name(self, position: int) -> Any:
+        return self.names[position] if self.names else int(position)
+
+    def blocks(self, w: Weights, drop_missing: bool, most_columns: int) -> Iterator[Block]:
+        """Check all values at once, then yield columns together that lack the same sites."""
+        incomplete = self._incomplete_columns()
+        if len(incomplete) and not drop_missing:
+            self._refuse(w, incomplete[0])
+        by_gaps = defaultdict(list)
+        for position in incomplete:
+            by_gaps[np.packbits(np.isfinite(self._column(position))).tobytes()].append(position)
+        complete = np.delete(np.arange(self.count), incomplete)
+        groups = [(complete, False), *((np.array(group), True) for group in by_gaps.values())]
+        return (
+            self._block(positions[start : start + most_columns], has_gaps)
+            for positions, has_gaps in groups
+            for start in range(0, len(positions), most_columns)
+        )
+
+    def columns_per_block(self, stay_sparse: bool = False) -> int:
+        """Return how many columns make a block, in sparse or in dense form."""
+        is_sparse = stay_sparse and sparse.issparse(self.table)
+        values = self.table.nnz // self.count + 1 if is_sparse else self.table.shape[0]
+        return max(_BLOCK_VALUES // values // 8, 1) * 8
+
+    def report(self, faults: dict[int, str]) -> None:
+        """Refuse a lone variable that has no result; among many, warn."""
+        if self.single and faults:
+            raise InputError(f"y {faults[0]}")
+        for fault in dict.fromkeys(faults.values()):
+            names = [repr(self.name(j)) for j in sorted(faults) if faults[j] == fault]
+            listed = ", ".join(names[:_MOST_NAMES_LISTED])
+            if len(names) > _MOST_NAMES_LISTED:
+                listed += f" and {len(names) - _MOST_NAMES_LISTED:,} more"
+            subject = (
+                f"columns {listed} of y: each" if len(names) > 1 else f"column {listed} of y: it"
+            )
+            warn(f"The result is NaN for {subject} {fault}")
+
+    def _block(self, positions: Integers, has_gaps: bool) -> Block:
+        first, last = positions[0], positions[-1]
+        is_run = last - first == len(positions) - 1
+        values = self.table[:, slice(first, last + 1) if is_run else positions]
+        if sparse.issparse(values):
+            values = values.astype(np.float64, copy=False)
+        else:
+            values = np.require(values, np.float64, "AE")
+        return Block(positions, values, np.isfinite(self._column(first)) if has_gaps else None)
+
+    def _column(self, position: int) -> Floats:
+        return self._block(np.array([position]), False).column(0)
+
+    def _incomplete_columns(self) -> Integers:
+        if self.table.dtype.kind != "f":
+            return np.empty(0, np.intp)
+        if sparse.issparse(self.table):
+            entries = np.flatnonzero(~np.isfinite(self.table.data))
+            return np.unique(np.searchsorted(self.table.indptr, entries, side="right") - 1)
+        complete, step = np.ones(self.count, bool), max(_BLOCK_VALUES // self.count, 1)
+        for start in range(0, len(self.table), step):
+            finite = np.isfinite(self.table[start : start + step])
+            if not finite.all():
+                complete &= finite.all(axis=0)
+        return np.flatnonzero(~complete)
+
+    def _refuse(self, w: Weights, position: int) -> None:
+        column = self._column(position)
+        site = int(np.argmin(np.isfinite(column)))
+        subject = "y" if self.single else f"Column {self.name(position)!r} of y"
+        value = "NaN" if np.isnan(column[site]) else column[site]
+        raise InputError(
+            f"{subject} is {value} at {site_name(w, site)}. "
+            'Fill it in, or pass missing="drop" to leave such sites out.'
+        )
+
+
+def _is_sparse_frame(y: Any) -> bool:
+    if not is_instance(y, "pandas", "DataFrame") or y.shape[1] == 0:
+        return False
+    return all(is_instance(t, "pandas", "SparseDtype") and t.fill_value == 0 for t in y.dtypes)
+
+
+def _by_column(matrix: Any) -> sparse.csc_array:
+    if matrix.dtype.kind not in "biuf" or matrix.ndim > 2:
+        raise InputTypeError(
+            f"y must be an (n, m) matrix of real numbers, not {matrix.shape} of {matrix.dtype}."
+        )
+    if matrix.ndim == 1:
+        matrix = matrix.reshape(-1, 1)
+    table = sparse.csc_array(matrix)
+    if not table.has_canonical_format:
+        table = table.copy()
+        table.sum_duplicates()
+    if table.nnz and not 0 <= table.indices.min() <= table.indices.max() < table.shape[0]:
+        raise InputError("y is a sparse matrix with an index outside its shape. Build it again.")
+    return table
+
+
+def _require_shape(table: Any, w: Weights) -> None:
+    rows, columns = table.shape
+    if rows != w.n:
+        remedy = "Transpose it." if columns == w.n else "Give one row for each site."
+        raise InputError(f"y has {rows} rows, but the weights have {w.n} sites. {remedy}")
+    if columns == 0:
+        raise InputError("y has no columns. Give at least one variable.")

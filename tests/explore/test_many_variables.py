@@ -1,0 +1,100 @@
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from scipy import sparse
+from support.autocorrelation import assert_same_test
+
+import arealfast as af
+from arealfast.explore import _variables
+
+W = af.Weights.lattice((6, 7)).standardize("row")
+both = pytest.mark.parametrize("test", [af.moran, af.geary])
+
+
+@pytest.fixture
+def counts():
+    return np.random.default_rng(0).poisson(0.5, (42, 19)).astype(float)
+
+
+def with_duplicates(table):
+    halves = sparse.csc_array(table / 2)
+    doubled = (np.repeat(halves.data, 2), np.repeat(halves.indices, 2), 2 * halves.indptr)
+    return sparse.csc_array(doubled, shape=table.shape)
+
+
+FORMS = [
+    np.asarray,
+    np.asfortranarray,
+    lambda table: table.astype(np.float32),
+    pd.DataFrame,
+    pl.DataFrame,
+    sparse.csr_matrix,
+    sparse.csc_array,
+    lambda table: sparse.csr_array(table.astype(np.float32)),
+    lambda table: sparse.coo_array(table.astype(np.uint8)),
+    lambda table: pd.DataFrame(table).astype(pd.SparseDtype(float, 0)),
+    with_duplicates,
+]
+
+
+@both
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("permutations", [0, 21])
+def test_each_column_equals_its_own_call(test, form, permutations, counts, monkeypatch):
+    monkeypatch.setattr(_variables, "_BLOCK_VALUES", 100)
+    many = test(form(counts), W, permutations, rng=3)
+    assert many.simulated.shape == (19, permutations)
+    for j in range(0, 19, 3):
+        assert_same_test(many, test(counts[:, j], W, permutations, rng=3), lambda v, j=j: v[j])
+
+
+@both
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_bad_columns_do_not_spoil_the_others(test, form, counts):
+    counts[:, 1], counts[:, 2], counts[:, 3] = 0, 0.1, np.nan
+    counts[5, [4, 9]], counts[7, 6], counts[:, 7] = np.nan, np.inf, counts[:, 7] * 1e300
+    with pytest.raises(af.ArealError, match="Column 3 of y is NaN at site 0"):
+        test(form(counts), W)
+    with pytest.warns(af.ArealWarning) as caught:
+        many = test(form(counts), W, 30, missing="drop", rng=0)
+    messages = sorted(str(warning.message) for warning in caught)
+    assert "column 3 of y: it has fewer than 3" in messages[0]
+    assert "columns 1, 2 of y: each is constant" in messages[1]
+    assert many.to_frame().iloc[1:4].isna().all(axis=None)
+    assert np.isnan(many.simulated[1:4]).all()
+    for j in (0, 4, 5, 6, 7, 9):
+        alone = test(counts[:, j], W, 30, missing="drop", rng=0)
+        assert_same_test(many, alone, lambda v, j=j: v[j])
+        assert many.n[j] == alone.n
+
+
+@pytest.mark.parametrize("dtype", [float, pd.SparseDtype(float, 0)])
+def test_frames_are_aligned_and_name_the_results(counts, dtype):
+    w = af.Weights(W.sparse, ids=[f"s{i}" for i in range(42)])
+    frame = pd.DataFrame(counts[:, :3], w.ids, ["a", "b", "c"]).astype(dtype)
+    found = af.moran(frame.sample(frac=1, random_state=0), w, 9, rng=0)
+    assert_same_test(found, af.moran(counts[:, :3], w, 9, rng=0))
+    assert list(found.to_frame().index) == ["a", "b", "c"]
+
+
+def test_one_sparse_variable_and_an_empty_matrix(counts):
+    found = af.moran(sparse.coo_array(counts[:, 0]), W, rng=0)
+    assert_same_test(found, af.moran(counts[:, 0], W, rng=0))
+    with pytest.warns(af.ArealWarning, match="and 4 more"):
+        assert np.isnan(af.moran(sparse.csr_array((42, 9)), W, 0).statistic).all()
+
+
+def test_sparse_input_stays_sparse_and_unchanged():
+    w, rng = af.Weights.lattice((100, 100)), np.random.default_rng(0)
+    rows, columns = rng.integers(10_000, size=30_000), np.arange(30_000) % 3000
+    table = sparse.csr_array((np.ones(30_000), (rows, columns)), shape=(10_000, 3000))
+    before = table.copy()
+    tracemalloc.start()
+    af.moran(table, w, 0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.05 * 8 * 10_000 * 3000
+    assert (table != before).nnz == 0
