@@ -13,18 +13,16 @@ sar_simplicial <- function(data, clock) sar(data, clock, "Matrix", super = FALSE
 sar_eigen <- function(data, clock) sar(data, clock, "eigen")
 sar_lu <- function(data, clock) sar(data, clock, "LU")
 
-# spautolm() needs symmetric weights, so it gets the same model in scaled variables.
-# Style "C" keeps their proportions, and stretches them to sum to n.
+# spautolm() needs symmetric weights, so it gets the same model in scaled variables. In spatialreg
+# 1.2-6 method "Matrix" is right only under style "W", which therefore stays as the label.
 car_supernodal <- function(data, clock) {
   root <- sqrt(Matrix::rowSums(data$graph))
-  unscale <- Matrix::Diagonal(x = 1 / root)
-  symmetric <- unscale %*% data$graph %*% unscale
-  listw <- as_listw(symmetric, style = "C")
-  stretch <- length(root) / sum(symmetric)
+  listw <- as_listw(data$graph)
+  listw$weights[] <- Map(function(own, others) 1 / (own * root[others]), root, listw$neighbours)
+  attr(listw$weights, "comp")$d[] <- 1
   scaled <- list(y = root * data$y, X = root * cbind(1, data$X))
   fit <- clock(spatialreg::spautolm(y ~ X - 1, scaled, listw, family = "CAR", method = "Matrix",
-                                    interval = c(-0.999, 0.999) / stretch,
                                     control = list(super = TRUE)))
-  list(rho = fit$lambda * stretch, beta = fit$fit$coefficients,
+  list(rho = fit$lambda, beta = fit$fit$coefficients,
        bse = sqrt(fit$fit$s2 * diag(as.matrix(fit$fit$imat))), llf = c(fit$LL) + sum(log(root)))
 }
