@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+# Extra options for the build of the package, such as -Csetup-args=-Dwerror=true.
+BUILD_OPTIONS ?=
+
+BIN := $(abspath $(VENV))/bin
+PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile
+export PATH := $(BIN):$(PATH)
+
+.PHONY: demo test lint bench microbench clean
+
+demo: $(VENV)/.has-package $(VENV)/.has-demo
+	"$(BIN)/python" examples/demo.py
+
+test: $(VENV)/.has-package $(VENV)/.has-test
+	"$(BIN)/python" -m pytest $(ARGS)
+
+lint: $(VENV)/.has-test $(VENV)/.has-lint
+	"$(BIN)/python" -m ruff check
+	"$(BIN)/python" -m ruff format --check
+	"$(BIN)/python" -m mypy
+
+bench: $(VENV)/.has-package $(VENV)/.has-bench
+	"$(BIN)/python" -m bench run $(ARGS)
+
+microbench: $(VENV)/.has-package $(VENV)/.has-bench
+	"$(BIN)/python" -m pytest bench/micro $(ARGS)
+
+clean:
+	rm -rf build dist $(VENV)/.has-package
+
+# Dependency groups need pip 25.1.
+$(VENV)/.has-pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("arealfast needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) "pip>=25.1"
+	@touch $@
+
+# An editable install compiles again at import after a change, so its build tools must stay.
+$(VENV)/.has-package: $(VENV)/.has-build
+	@echo "Compiling the C core. This takes a minute or two, once."
+	$(PIP) --no-build-isolation --editable . -Cbuild-dir=build/$(notdir $(VENV)) $(BUILD_OPTIONS)
+	@touch $@
+
+.PRECIOUS: $(VENV)/.has-%
+$(VENV)/.has-%: pyproject.toml | $(VENV)/.has-pip
+	$(PIP) --group $*
+	@touch $@

@@ -1,0 +1,46 @@
+"""From polygons to tests to fitted models, and then a fit on a million sites."""
+
+import time
+
+import numpy as np
+
+import arealfast as af
+
+SIDE = 1000
+
+
+def north_carolina():
+    counties = af.datasets.nc_sids()
+    w = af.Weights.contiguity(counties).standardize("row")
+    print(
+        "Sudden infant deaths in the counties of North Carolina, 1974-78", w, sep="\n", end="\n\n"
+    )
+
+    for test in (af.moran, af.geary):
+        print(test(counties["SID74"], w, rng=0).summary(), end="\n\n")
+
+    # The Freeman-Tukey rates of deaths and of non-white births.
+    for model in (af.SAR, af.CAR):
+        print(model(counties["sids_ft"], counties[["nonwhite_ft"]], w).fit().summary(), end="\n\n")
+
+
+def large_lattice(side=SIDE):
+    print(f"Simulating SAR errors with rho = 0.7 on a {side} x {side} lattice...", flush=True)
+    rng = np.random.default_rng(0)
+    field = af.SARField(af.Weights.lattice((side, side)).standardize("row"), rho=0.7)
+    x = rng.standard_normal((side * side, 2))
+    y = 1 + x @ [2.0, -1.0] + field.sample(rng=rng)
+
+    # New weights, so that the time owes nothing to the simulation.
+    start = time.perf_counter()
+    w = af.Weights.lattice((side, side)).standardize("row")
+    fit = af.SAR(y, x, w).fit()
+    summary = fit.summary()
+    seconds = time.perf_counter() - start
+    print(summary, end="\n\n")
+    print(f"Weights and an exact fit with standard errors, on {w.n:,} sites: {seconds:.2f} s")
+
+
+if __name__ == "__main__":
+    north_carolina()
+    large_lattice()
