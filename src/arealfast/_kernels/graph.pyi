@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from arealfast._types import Floats, Integers
+from arealfast._types import Booleans, Floats, Integers
 
 class Grid:
     def __init__(
@@ -8,3 +8,50 @@ class Grid:
     ) -> None: ...
     def count(self, counts: Integers, workers: int) -> None: ...
     def fill(self, indptr: Integers, indices: Integers, points: Floats, workers: int) -> None: ...
+
+def hops(
+    indptr: Integers,
+    indices: Integers,
+    fewest: int,
+    most: int,
+    workers: int,
+    sites: Integers,
+    starts: Integers | None,
+    out: Integers,
+) -> None: ...
+
+class PointTree:
+    def __init__(self, points: Floats, workers: int) -> None: ...
+    def order(self) -> Integers: ...
+    def nearest(self, resolution: float, out: Integers) -> None: ...
+    def within(
+        self, radii: Floats, sites: Integers, starts: Integers | None, out: Integers
+    ) -> None: ...
+
+def link_lengths(
+    points: Floats,
+    on_sphere: bool,
+    first_row: int,
+    indptr: Integers,
+    indices: Integers,
+    out: Floats,
+    workers: int,
+) -> None: ...
+def single_rings(vertices: Floats, starts: Integers) -> Booleans: ...
+
+class PolygonMap:
+    def __init__(
+        self,
+        vertices: Floats,
+        ring_starts: Integers,
+        first_rings: Integers,
+        sites: Integers,
+        *,
+        rook: bool,
+        vertices_only: bool,
+        tolerance: float,
+        workers: int,
+    ) -> None: ...
+    def centres(self) -> Floats: ...
+    def count_contacts(self, polygons: Integers) -> Integers: ...
+    def links(self) -> tuple[Integers, Integers]: ...

@@ -1,8 +1,11 @@
 """Builders of neighbour graphs. Callers allocate the outputs whose size they can know."""
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.string cimport memcpy
 
-from arealfast._kernels.runtime cimport Run, af_run, af_status, c_bool
+import numpy as np
+
+from arealfast._kernels.runtime cimport Run, af_free, af_run, af_status, c_bool
 
 cdef extern from "graph/lattice.h" nogil:
     ctypedef struct af_lattice:
@@ -15,6 +18,65 @@ cdef extern from "graph/lattice.h" nogil:
 
     af_status af_lattice_count(af_run *, const af_lattice *, int32_t *)
     af_status af_lattice_fill(af_run *, const af_lattice *, const int32_t *, int32_t *, double *)
+
+cdef extern from "graph/rows.h":
+    ctypedef struct af_rows:
+        int64_t count
+        const int32_t *sites
+        int32_t *lengths
+        const int32_t *starts
+        int32_t *indices
+
+cdef extern from "graph/hops.h" nogil:
+    af_status af_hops(
+        af_run *, int32_t, const int32_t *, const int32_t *, int32_t, int32_t, const af_rows *
+    )
+
+cdef extern from "graph/kdtree.h" nogil:
+    ctypedef struct af_point:
+        int32_t id
+
+    ctypedef struct af_kdtree:
+        int32_t n
+        af_point *points
+
+    af_status af_kdtree_build(af_run *, const double *, int32_t, int, af_kdtree *)
+    void af_kdtree_free(af_kdtree *)
+    af_status af_kdtree_nearest(af_run *, const af_kdtree *, int32_t, double, int32_t *)
+    af_status af_kdtree_within(af_run *, const af_kdtree *, const double *, int, const af_rows *)
+    af_status af_link_lengths(
+        af_run *, const double *, int, c_bool, int32_t, int32_t, const int32_t *, const int32_t *,
+        double *
+    )
+
+cdef extern from "graph/contiguity.h" nogil:
+    ctypedef struct af_xy:
+        pass
+
+    ctypedef struct af_rings:
+        const af_xy *vertices
+        const int64_t *ring_starts
+        const int32_t *first_rings
+        const int32_t *sites
+        int32_t polygon_count
+        int32_t site_count
+
+    ctypedef struct af_polygons:
+        int32_t site_count
+
+    ctypedef struct af_contact_rule:
+        c_bool rook
+        c_bool vertices_only
+        double tolerance
+
+    void af_mark_single_rings(const af_xy *, const int64_t *, int32_t, uint8_t *)
+    af_status af_polygons_build(af_run *, const af_rings *, af_polygons *)
+    void af_polygons_free(af_polygons *)
+    af_status af_polygons_centres(af_run *, const af_polygons *, af_xy *)
+    af_status af_count_contacts(
+        af_run *, const af_polygons *, af_contact_rule, const int32_t *, int32_t, int32_t *
+    )
+    af_status af_contiguity(af_run *, const af_polygons *, af_contact_rule, int32_t *, int32_t **)
 
 
 cdef class Grid:
@@ -46,3 +108,145 @@ cdef class Grid:
         with nogil:
             status = af_lattice_fill(&run.c, &self.c, &indptr[0], &indices[0], &points[0, 0])
         run.finish(status)
+
+
+cdef af_rows rows_of(const int32_t[::1] sites, const int32_t[::1] starts, int32_t[::1] out):
+    """Without `starts`, `out` takes the rows' lengths; with them, the rows."""
+    if starts is None:
+        return af_rows(sites.shape[0], &sites[0], &out[0], NULL, NULL)
+    return af_rows(sites.shape[0], &sites[0], NULL, &starts[0], &out[0])
+
+
+def hops(
+    const int32_t[::1] indptr, const int32_t[::1] indices, int32_t fewest, int32_t most,
+    int workers, sites, starts, out,
+):
+    cdef Run run = Run(workers)
+    cdef af_rows rows = rows_of(sites, starts, out)
+    with nogil:
+        status = af_hops(&run.c, indptr.shape[0] - 1, &indptr[0], &indices[0], fewest, most, &rows)
+    run.finish(status)
+
+
+cdef class PointTree:
+    cdef af_kdtree c
+    cdef object coordinates
+    cdef int workers
+
+    def __cinit__(self, const double[:, ::1] points, int workers):
+        cdef Run run = Run(workers)
+        self.coordinates, self.workers = points, workers
+        with nogil:
+            status = af_kdtree_build(
+                &run.c, &points[0, 0], points.shape[0], points.shape[1], &self.c
+            )
+        run.finish(status)
+
+    def __dealloc__(self):
+        af_kdtree_free(&self.c)
+
+    def order(self):
+        """Return the sites with near ones together, the order in which searches are fastest."""
+        order = np.empty(self.c.n, np.int32)
+        cdef int32_t[::1] view = order
+        cdef int32_t i
+        for i in range(self.c.n):
+            view[i] = self.c.points[i].id
+        return order
+
+    def nearest(self, double resolution, int32_t[:, ::1] out):
+        cdef Run run = Run(self.workers)
+        with nogil:
+            status = af_kdtree_nearest(&run.c, &self.c, out.shape[1], resolution, &out[0, 0])
+        run.finish(status)
+
+    def within(self, const double[::1] radii, sites, starts, out):
+        cdef Run run = Run(self.workers)
+        cdef af_rows rows = rows_of(sites, starts, out)
+        with nogil:
+            status = af_kdtree_within(&run.c, &self.c, &radii[0], radii.shape[0] > 1, &rows)
+        run.finish(status)
+
+
+def link_lengths(
+    const double[:, ::1] points, bint on_sphere, int32_t first_row, const int32_t[::1] indptr,
+    const int32_t[::1] indices, double[::1] out, int workers,
+):
+    cdef Run run = Run(workers)
+    with nogil:
+        status = af_link_lengths(
+            &run.c, &points[0, 0], points.shape[1], on_sphere, first_row, indptr.shape[0] - 1,
+            &indptr[0], &indices[0], &out[0],
+        )
+    run.finish(status)
+
+
+def single_rings(const double[:, ::1] vertices, const int64_t[::1] starts):
+    single = np.empty(starts.shape[0] - 1, np.uint8)
+    cdef uint8_t[::1] view = single
+    with nogil:
+        af_mark_single_rings(<const af_xy *>&vertices[0, 0], &starts[0], view.shape[0], &view[0])
+    return single.view(bool)
+
+
+cdef class PolygonMap:
+    cdef af_polygons c
+    cdef af_contact_rule rule
+    cdef object vertices
+    cdef int workers
+
+    def __cinit__(
+        self, const double[:, ::1] vertices, const int64_t[::1] ring_starts,
+        const int32_t[::1] first_rings, const int32_t[::1] sites, *, bint rook, bint vertices_only,
+        double tolerance, int workers,
+    ):
+        cdef Run run = Run(workers)
+        cdef int32_t count = sites.shape[0]
+        cdef af_rings rings = af_rings(
+            <const af_xy *>&vertices[0, 0], &ring_starts[0], &first_rings[0], &sites[0], count,
+            sites[count - 1] + 1,
+        )
+        self.rule = af_contact_rule(rook, vertices_only, tolerance)
+        self.vertices, self.workers = vertices, workers
+        with nogil:
+            status = af_polygons_build(&run.c, &rings, &self.c)
+        run.finish(status)
+
+    def __dealloc__(self):
+        af_polygons_free(&self.c)
+
+    def centres(self):
+        cdef Run run = Run()
+        centres = np.empty((self.c.site_count, 2))
+        cdef double[:, ::1] view = centres
+        with nogil:
+            status = af_polygons_centres(&run.c, &self.c, <af_xy *>&view[0, 0])
+        run.finish(status)
+        return centres
+
+    def count_contacts(self, const int32_t[::1] polygons):
+        cdef Run run = Run()
+        counts = np.empty(polygons.shape[0], np.int32)
+        cdef int32_t[::1] view = counts
+        with nogil:
+            status = af_count_contacts(
+                &run.c, &self.c, self.rule, &polygons[0], polygons.shape[0], &view[0]
+            )
+        run.finish(status)
+        return counts
+
+    def links(self):
+        """Return the indices and index pointer of the sites in contact."""
+        cdef Run run = Run(self.workers)
+        indptr = np.empty(self.c.site_count + 1, np.int32)
+        cdef int32_t[::1] view = indptr
+        cdef int32_t *found = NULL
+        try:
+            with nogil:
+                status = af_contiguity(&run.c, &self.c, self.rule, &view[0], &found)
+            run.finish(status)
+            view = indices = np.empty(view[self.c.site_count], np.int32)
+            memcpy(&view[0], found, view.shape[0] * sizeof(int32_t))
+        finally:
+            af_free(found)
+        return indices, indptr

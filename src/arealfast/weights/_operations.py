@@ -1,13 +1,16 @@
 """New graphs from old ones."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from arealfast._checks import flag, one_of
+from arealfast._checks import flag, one_of, whole_number
 from arealfast._errors import InputError, InputTypeError
 from arealfast._extras import is_instance
+from arealfast._kernels import graph
+from arealfast._resources import resolve_workers
 from arealfast._types import Integers
 from arealfast.weights._ids import (
     checked_positions,
@@ -18,6 +21,7 @@ from arealfast.weights._ids import (
 )
 from arealfast.weights._matrix import binary_matrix, canonical_matrix, submatrix
 from arealfast.weights._parts import Parts
+from arealfast.weights._rows import list_rows
 from arealfast.weights._standardize import replay
 
 
@@ -76,6 +80,17 @@ def select(parts: Parts, chosen: Integers, restandardize: bool = True) -> Parts:
 def subset(parts: Parts, sites: Any, positions: Any, restandardize: bool) -> Parts:
     chosen = _chosen_positions(parts, sites, positions)
     return select(parts, chosen, flag(restandardize, "restandardize"))
+
+
+def higher_order(parts: Parts, k: int, cumulative: bool, workers: int | None) -> Parts:
+    most = min(whole_number(k, "k", minimum=1), parts.n)
+    fewest = 1 if flag(cumulative, "cumulative") else most
+    matrix = parts.matrix
+    search = partial(
+        graph.hops, matrix.indptr, matrix.indices, fewest, most, resolve_workers(workers)
+    )
+    order = np.arange(parts.n, dtype=np.int32)
+    return parts.relinked(binary_matrix(*list_rows(search, order, "Use a smaller k.")))
 
 
 def _pattern(matrix: sparse.csr_array) -> sparse.csr_array:

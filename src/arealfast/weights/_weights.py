@@ -13,11 +13,20 @@ from arealfast._checks import one_of, positive_number
 from arealfast._results import read_only
 from arealfast._types import Floats, Integers
 from arealfast.linalg._resolvent import Resolvent
-from arealfast.weights import _interchange, _lattice, _operations
+from arealfast.weights import (
+    _blocks,
+    _contiguity,
+    _delaunay,
+    _interchange,
+    _lattice,
+    _operations,
+    _proximity,
+)
 from arealfast.weights._data import spatial_lag
 from arealfast.weights._ids import IdArray, site_positions
 from arealfast.weights._matrix import frozen_matrix, is_symmetric
 from arealfast.weights._parts import Parts, Step
+from arealfast.weights._points import read_points
 from arealfast.weights._standardize import STYLES, is_binary, standardize
 
 
@@ -93,6 +102,122 @@ class Weights:
             The number of threads.
         """
         return cls._of(_lattice.lattice(shape, rule, torus, mask, axis, workers))
+
+    @classmethod
+    def contiguity(
+        cls,
+        polygons: Any,
+        rule: str = "queen",
+        tolerance: float = 0.0,
+        method: str = "geometric",
+        *,
+        ids: Any = None,
+        workers: int | None = None,
+    ) -> Self:
+        """Link polygons that touch or overlap.
+
+        Parameters
+        ----------
+        polygons : GeoDataFrame, GeoSeries or sequence of shapely geometries
+        rule : {"queen", "rook"}
+            Neighbours have any point in common, or a stretch of border or an area.
+        tolerance : float
+            The widest gap to bridge, in the units of the coordinates.
+        method : {"geometric", "vertex"}
+            "vertex" is the rule of PySAL and GeoDa, which sees only shared vertices and edges.
+        ids : sequence or column name, optional
+            By default, the index of a pandas object.
+        workers : int, optional
+            The number of threads.
+        """
+        return cls._of(_contiguity.contiguity(polygons, rule, tolerance, method, ids, workers))
+
+    @classmethod
+    def knn(
+        cls,
+        points: Any,
+        k: int,
+        metric: str | None = None,
+        *,
+        ids: Any = None,
+        workers: int | None = None,
+    ) -> Self:
+        """Link each site to its k nearest others; ties go to the lower position.
+
+        Parameters
+        ----------
+        points : array of shape (n,) or (n, 1 to 3), or geometries
+            Polygons stand for their centroids.
+        k : int
+        metric : {"euclidean", "haversine"}, optional
+            "haversine" takes (longitude, latitude) in degrees and measures great circles in km.
+            It is the default for geometries in a geographic CRS.
+        ids, workers
+            As for `contiguity`.
+        """
+        return cls._of(_proximity.knn(points, k, metric, ids, workers))
+
+    @classmethod
+    def distance_band(
+        cls,
+        points: Any,
+        radius: float,
+        metric: str | None = None,
+        power: float = 0,
+        *,
+        ids: Any = None,
+        workers: int | None = None,
+    ) -> Self:
+        """Link sites at a distance d <= `radius`, with the weight d ** -`power`.
+
+        The other parameters are those of `knn`.
+        """
+        return cls._of(_proximity.distance_band(points, radius, metric, power, ids, workers))
+
+    @classmethod
+    def kernel(
+        cls,
+        points: Any,
+        bandwidth: Any = None,
+        function: str = "triangular",
+        *,
+        k: int | None = None,
+        self_links: bool = False,
+        metric: str | None = None,
+        ids: Any = None,
+        workers: int | None = None,
+    ) -> Self:
+        """Weight the sites within a bandwidth by a function of distance / bandwidth.
+
+        Parameters
+        ----------
+        bandwidth : float, or one for each site, optional
+            By default, the least that gives every site a neighbour.
+        function : str
+            "triangular", "uniform", "epanechnikov", "quartic", "tricube", "cosine", "gaussian" or
+            "exponential". Each is zero beyond the bandwidth.
+        k : int, optional
+            Instead of `bandwidth`: link the k nearest, with a bandwidth just beyond the last.
+        self_links : bool
+            Give each site its own weight at distance zero. Models refuse such weights.
+        points, metric, ids, workers
+            As for `knn`.
+        """
+        located = read_points(points, metric, ids)
+        return cls._of(_proximity.kernel(located, bandwidth, function, k, self_links, workers))
+
+    @classmethod
+    def delaunay(cls, points: Any, metric: str | None = None, *, ids: Any = None) -> Self:
+        """Link the sites whose Voronoi cells touch. The parameters are those of `knn`.
+
+        Coincident sites are linked to each other, and share their neighbours.
+        """
+        return cls._of(_delaunay.delaunay(read_points(points, metric, ids)))
+
+    @classmethod
+    def blocks(cls, labels: Any, *, ids: Any = None) -> Self:
+        """Link all sites that have the same label. A Series gives its index as ids."""
+        return cls._of(_blocks.blocks(labels, ids))
 
     @property
     def n(self) -> int:
@@ -215,6 +340,19 @@ class Weights:
         """
         step = Step(one_of(style, "style", STYLES), positive_number(alpha, "alpha"))
         return self._of(standardize(self._parts, step))
+
+    def higher_order(self, k: int, cumulative: bool = False, *, workers: int | None = None) -> Self:
+        """Link sites whose shortest path has k links, or up to k if `cumulative`; with ones."""
+        return self._of(_operations.higher_order(self._parts, k, cumulative, workers))
+
+    def attach_islands(
+        self, points: Any, metric: str | None = None, *, workers: int | None = None
+    ) -> Self:
+        """Link each island and its nearest site to each other, and standardise afresh.
+
+        New links get the mean unstandardised weight. `points` and `metric` are as for `knn`.
+        """
+        return self._of(_proximity.attach_islands(self._parts, points, metric, workers))
 
     def subset(
         self, sites: Any = None, *, positions: Any = None, restandardize: bool = True

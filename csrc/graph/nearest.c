@@ -1,0 +1,199 @@
+/* Nearest neighbours. A search gathers the points within a distance guessed from the searches just
+ * before it, and then ranks them; unlike a heap, neither step has a branch to mispredict. */
+#include <math.h>
+
+#include "graph/kdtree.h"
+#include "graph/ranges.h"
+#include "runtime/memory.h"
+
+enum { LEAVES_PER_TASK = 128, MOST_RANKED = 40, LANES = 8 };
+enum { KEY, SQUARED }; /* the coordinates of a candidate */
+
+typedef struct {
+    af_run *run;
+    const af_kdtree *tree;
+    int32_t k;
+    double resolution;
+    int32_t *indices;
+} nearest_job;
+
+typedef struct {
+    const af_kdtree *tree;
+    int32_t wanted; /* the point itself is among them */
+    double resolution;
+    double x[3];
+    af_point *candidates;
+    int32_t count, most;
+    /* No point beyond `reach` can be wanted, nor one from `tie` on whose id is over `last_id`. */
+    double reach, tie;
+    int32_t last_id;
+} search;
+
+static void rank_few(af_point *candidates, int32_t count)
+{
+    double keys[MOST_RANKED + LANES], squares[MOST_RANKED];
+    int64_t ids[MOST_RANKED + LANES], ranks[MOST_RANKED + LANES];
+    for (int i = 0; i < count; i++) {
+        keys[i] = candidates[i].x[KEY];
+        squares[i] = candidates[i].x[SQUARED];
+        ids[i] = candidates[i].id;
+    }
+    for (int i = 0; i < LANES; i++)
+        keys[count + i] = 0, ids[count + i] = 0;
+    for (int first = 0; first < count; first += LANES) {
+        typedef double reals __attribute__((vector_size(32)));
+        typedef int64_t integers __attribute__((vector_size(32)));
+        reals key[2];
+        integers id[2], rank[2] = {{0}, {0}};
+        memcpy(key, keys + first, sizeof key);
+        memcpy(id, ids + first, sizeof id);
+        for (int j = 0; j < count; j++)
+            for (int half = 0; half < 2; half++)
+                rank[half] -= (integers)(keys[j] < key[half]) |
+                              ((integers)(keys[j] == key[half]) & (integers)(ids[j] < id[half]));
+        memcpy(ranks + first, rank, sizeof rank);
+    }
+    for (int i = 0; i < count; i++) {
+        candidates[ranks[i]].x[KEY] = keys[i];
+        candidates[ranks[i]].x[SQUARED] = squares[i];
+        candidates[ranks[i]].id = (int32_t)ids[i];
+    }
+}
+
+/* Drop all but the best candidates, and narrow the search to the worst of those. */
+static void keep_best(search *s)
+{
+    double rounder = s->resolution * 0x1p52;
+    for (int32_t i = 0; i < s->count; i++) {
+        double squared = s->candidates[i].x[SQUARED];
+        s->candidates[i].x[KEY] = rounder > 0 ? (sqrt(squared) + rounder) - rounder : squared;
+    }
+    if (s->count <= MOST_RANKED)
+        rank_few(s->candidates, s->count);
+    else
+        af_select(s->candidates, s->count, s->wanted - 1, KEY);
+    s->count = s->wanted;
+    const af_point *worst = &s->candidates[s->wanted - 1];
+    s->last_id = worst->id;
+    s->reach = s->tie = worst->x[SQUARED];
+    if (rounder > 0) {
+        double far = worst->x[KEY] + s->resolution;
+        double near = af_larger(worst->x[KEY] - 0.49 * s->resolution, 0);
+        s->reach = far * far;
+        s->tie = af_smaller(s->tie, near * near);
+    }
+}
+
+static void gather(search *s, const af_kd_node *leaf)
+{
+    const double x[3] = {s->x[0], s->x[1], s->x[2]}, reach = s->reach;
+    const af_point *point = s->tree->points + leaf->first, *end = s->tree->points + leaf->end;
+    af_point *next = s->candidates + s->count;
+    for (; point < end; point++) {
+        double squared = af_squared_distance(x, point->x);
+        next->x[SQUARED] = squared;
+        next->id = point->id;
+        next += squared <= reach;
+    }
+    s->count = (int32_t)(next - s->candidates);
+    if (s->count > s->most || (reach == INFINITY && s->count >= s->wanted))
+        keep_best(s);
+}
+
+static bool may_hold(const search *s, const af_kd_node *node, double gap)
+{
+    return gap <= s->reach && (gap < s->tie || node->least_id < s->last_id);
+}
+
+static void descend(search *s, int32_t index)
+{
+    const af_kd_node *nodes = s->tree->nodes;
+    if (index >= s->tree->first_leaf) {
+        gather(s, &nodes[index]);
+        return;
+    }
+    const af_kd_node *children = &nodes[2 * index];
+    double gaps[2] = {af_squared_gap(&children[0], s->x), af_squared_gap(&children[1], s->x)};
+    int near = (gaps[1] < gaps[0]) |
+               ((gaps[1] == gaps[0]) & (children[1].least_id < children[0].least_id));
+    if (may_hold(s, &children[near], gaps[near]))
+        descend(s, 2 * index + near);
+    if (may_hold(s, &children[!near], gaps[!near]))
+        descend(s, 2 * index + !near);
+}
+
+/* Points of other nodes lie outside this one's box, or on its border. */
+static bool encloses_search(const search *s, const af_kd_node *node)
+{
+    double margin = INFINITY;
+    for (int axis = 0; axis < s->tree->dimensions; axis++)
+        margin = af_smaller(
+            margin, af_smaller(s->x[axis] - node->low[axis], node->high[axis] - s->x[axis]));
+    return margin * margin > s->reach;
+}
+
+/* Search outward from the point's own leaf. False if the guessed reach proves too short. */
+static bool search_within(search *s, int32_t leaf, double guess)
+{
+    const af_kd_node *nodes = s->tree->nodes;
+    s->count = 0;
+    s->reach = guess;
+    s->tie = INFINITY;
+    gather(s, &nodes[leaf]);
+    for (int32_t index = leaf; index > 1 && !encloses_search(s, &nodes[index]); index /= 2)
+        if (may_hold(s, &nodes[index ^ 1], af_squared_gap(&nodes[index ^ 1], s->x)))
+            descend(s, index ^ 1);
+    if (s->count < s->wanted)
+        return false;
+    keep_best(s);
+    return s->reach <= guess;
+}
+
+/* Leave out the point itself or, where more than k others coincide with it, the last of them. */
+static void write_row(const search *s, int32_t id, int32_t *row)
+{
+    int32_t k = s->wanted - 1, last = s->candidates[k].id;
+    for (int32_t i = 0; i < k; i++)
+        row[i] = s->candidates[i].id == id ? last : s->candidates[i].id;
+    af_sort_row(row, k);
+}
+
+static af_status search_leaves(void *data, int64_t first, int64_t end, int worker)
+{
+    const nearest_job *job = data;
+    const af_kdtree *tree = job->tree;
+    int64_t most = 2 * (int64_t)job->k + AF_LEAF_POINTS;
+    search s = {.tree = tree, .wanted = job->k + 1, .resolution = job->resolution, .x = {NAN}};
+    s.most = (int32_t)(most < tree->n ? most : tree->n);
+    s.candidates = af_alloc(job->run, (int64_t)s.most + AF_LEAF_POINTS, sizeof *s.candidates);
+    if (!s.candidates)
+        return AF_NO_MEMORY;
+
+    /* Two standard deviations of a Poisson count to spare. */
+    double spare = pow(1 + 2 / sqrt(job->k), 2.0 / (job->resolution > 0 ? 2 : tree->dimensions));
+    double typical = INFINITY;
+    int32_t leaf = tree->first_leaf + (int32_t)first;
+    for (; leaf < tree->first_leaf + end && !af_interrupted(job->run, worker); leaf++) {
+        for (int32_t i = tree->nodes[leaf].first; i < tree->nodes[leaf].end; i++) {
+            const af_point *point = &tree->points[i];
+            int32_t *row = job->indices + (int64_t)point->id * job->k;
+            __builtin_prefetch(row, 1);
+            if (point->x[0] != s.x[0] || point->x[1] != s.x[1] || point->x[2] != s.x[2]) {
+                memcpy(s.x, point->x, sizeof s.x);
+                if (!search_within(&s, leaf, spare * typical))
+                    search_within(&s, leaf, INFINITY);
+                typical = af_smaller(0.7 * typical + 0.3 * s.reach, 2 * s.reach);
+            }
+            write_row(&s, point->id, row);
+        }
+    }
+    af_free(s.candidates);
+    return leaf < tree->first_leaf + end ? AF_INTERRUPTED : AF_OK;
+}
+
+af_status AF_VARIANT(af_nearest)(af_run *run, const af_kdtree *tree, int32_t k, double resolution,
+                                 int32_t *indices)
+{
+    nearest_job job = {run, tree, k, resolution, indices};
+    return af_for_ranges(run, tree->first_leaf, LEAVES_PER_TASK, search_leaves, &job);
+}

@@ -1,0 +1,58 @@
+/* Polygons indexed for finding contacts: a hierarchy of the polygons' boxes, and within each
+ * polygon one of the boxes of its chains, which are short stretches of a ring. */
+#ifndef AF_POLYGONS_H
+#define AF_POLYGONS_H
+
+#include "graph/boxes.h"
+
+enum { AF_CHAIN_EDGES = 12 };
+
+/* A site has one or more polygons; a polygon a shell and then its holes; and a ring at least two
+ * vertices, of which the last repeats the first. */
+typedef struct {
+    const af_xy *vertices;
+    const int64_t *ring_starts; /* into vertices */
+    const int32_t *first_rings; /* polygon_count + 1 */
+    const int32_t *sites;       /* of each polygon, rising */
+    int32_t polygon_count, site_count;
+} af_rings;
+
+typedef struct {
+    const af_xy *vertices; /* edges + 1 */
+    int32_t edges;
+} af_chain;
+
+typedef struct {
+    const af_xy *shell;
+    int32_t shell_edges, site;
+    int32_t first_chain, end_chain;
+} af_polygon;
+
+typedef struct {
+    int32_t count, site_count;
+    af_polygon *polygons; /* near ones together */
+    af_box *boxes, *inner_boxes;
+    af_chain *chains;
+    af_box *chain_boxes, *inner_chain_boxes;
+} af_polygons;
+
+/* Whether each run of vertices closes once only, at its end, and so must be a single ring. */
+void af_mark_single_rings(const af_xy *vertices, const int64_t *starts, int32_t count,
+                          uint8_t *single);
+
+/* `map` starts zeroed, points into the vertices, and is to be freed even after a failure. */
+af_status af_polygons_build(af_run *run, const af_rings *rings, af_polygons *map);
+void af_polygons_free(af_polygons *map);
+
+/* The middle of the box of each site's widest polygon. */
+af_status af_polygons_centres(af_run *run, const af_polygons *map, af_xy *centres);
+
+static inline bool af_same_point(af_xy a, af_xy b) { return (a.x == b.x) & (a.y == b.y); }
+
+static inline af_boxes af_chains_of(const af_polygons *map, int32_t polygon)
+{
+    const af_polygon *p = &map->polygons[polygon];
+    return (af_boxes){map->chain_boxes, map->inner_chain_boxes, p->first_chain, p->end_chain};
+}
+
+#endif

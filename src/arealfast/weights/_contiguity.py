@@ -1,0 +1,101 @@
+"""Neighbours among polygons."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arealfast._checks import one_of
+from arealfast._errors import InputError, InputTypeError
+from arealfast._extras import require
+from arealfast._kernels import graph
+from arealfast._resources import resolve_workers
+from arealfast._types import Floats, Integers
+from arealfast.weights._geometry import Geometries, first_unusable_row, read_geometries
+from arealfast.weights._matrix import binary_matrix, row_of_entry
+from arealfast.weights._parts import Parts
+from arealfast.weights._points import checked_distance
+from arealfast.weights._rows import refuse_hopeless
+
+_POLYGON, _MULTIPOLYGON = 3, 6
+
+
+def _polygons_in(shape: Any) -> list[Any]:
+    if shape.geom_type == "Polygon":
+        return [] if shape.is_empty else [shape]
+    return [polygon for part in getattr(shape, "geoms", ()) for polygon in _polygons_in(part)]
+
+
+def _areas(geometries: Geometries) -> tuple[NDArray[np.object_], Integers]:
+    """Return polygons and multipolygons, and their vertex counts; collections lose the rest."""
+    shapely = require("shapely", "geo")
+    kinds = shapely.get_type_id(geometries.shapes)
+    others = np.flatnonzero((kinds != _POLYGON) & (kinds != _MULTIPOLYGON))
+    if len(others) == 0:
+        return geometries.shapes, geometries.vertex_counts
+    shapes = geometries.shapes.copy()
+    for row in others:
+        polygons = _polygons_in(shapes[row])
+        if not polygons:
+            raise InputTypeError(
+                f"{geometries.describe(row)} is a {shapes[row].geom_type}, and contiguity needs "
+                "polygons. For points, use Weights.delaunay, knn or distance_band."
+            )
+        shapes[row] = shapely.MultiPolygon(polygons)
+    return shapes, shapely.get_num_coordinates(shapes)
+
+
+def _rings(
+    shapes: NDArray[np.object_], vertices: Floats, starts: Integers
+) -> tuple[Integers, Integers, Integers]:
+    """Return each ring's first vertex, and each polygon's first ring and site.
+
+    Shapely copies a geometry to take it apart, so it only gets those that may have several rings.
+    """
+    n, shapely = len(shapes), require("shapely", "geo")
+    single = graph.single_rings(vertices, starts)
+    if single.all():
+        return starts, np.arange(n + 1, dtype=np.int32), np.arange(n, dtype=np.int32)
+    compound = np.flatnonzero(~single)
+    polygons, owners = shapely.get_parts(shapes[compound], return_index=True)
+    rings, ring_polygons = shapely.get_rings(polygons, return_index=True)
+    lengths = shapely.get_num_coordinates(rings)
+    lengths, ring_polygons = lengths[lengths > 0], ring_polygons[lengths > 0]
+
+    sites = np.concatenate([np.flatnonzero(single), compound[owners[ring_polygons]]])
+    order = np.argsort(sites, kind="stable")
+    lengths = np.concatenate([np.diff(starts)[single], lengths])[order]
+    is_shell = np.concatenate([single[single], np.diff(ring_polygons, prepend=-1) > 0])[order]
+    first_rings = np.flatnonzero(np.append(is_shell, True)).astype(np.int32)
+    return np.append(0, np.cumsum(lengths)), first_rings, sites[order][is_shell].astype(np.int32)
+
+
+def contiguity(
+    polygons: Any, rule: str, tolerance: float, method: str, ids: Any, workers: int | None
+) -> Parts:
+    one_of(rule, "rule", ("queen", "rook"))
+    one_of(method, "method", ("geometric", "vertex"))
+    tolerance, workers = checked_distance(tolerance, "tolerance"), resolve_workers(workers)
+    geometries = read_geometries(polygons, ids)
+    shapes, vertex_counts = _areas(geometries)
+    vertices = require("shapely", "geo").get_coordinates(shapes)
+    starts = np.append(0, np.cumsum(vertex_counts, dtype=np.int64))
+    if (vertex := first_unusable_row(vertices)) is not None:
+        raise InputError(
+            f"{geometries.describe(row_of_entry(starts, vertex))} has the vertex "
+            f"{tuple(vertices[vertex].tolist())}. Coordinates must be finite, and at most 1e100."
+        )
+    ring_starts, first_rings, sites = _rings(shapes, vertices, starts)
+    polygon_map = graph.PolygonMap(
+        vertices,
+        ring_starts,
+        first_rings,
+        sites,
+        rook=rule == "rook",
+        vertices_only=method == "vertex",
+        tolerance=tolerance,
+        workers=workers,
+    )
+    remedy = "Use a smaller tolerance, or merge polygons that lie on top of each other."
+    refuse_hopeless(polygon_map.count_contacts, len(sites), remedy, bytes_per_link=16)
+    return Parts(binary_matrix(*polygon_map.links()), geometries.ids, polygon_map.centres())

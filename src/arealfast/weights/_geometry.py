@@ -1,0 +1,88 @@
+"""Users' geometries, as an array of shapely objects with their ids."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arealfast._errors import InputError, InputTypeError
+from arealfast._extras import is_instance, require
+from arealfast._types import Floats
+from arealfast.weights._ids import IdArray, checked_ids, describe_site
+from arealfast.weights._matrix import require_indexable
+
+LARGEST_COORDINATE = 1e100
+"""Products of two coordinates must not overflow."""
+
+
+@dataclass(frozen=True)
+class Geometries:
+    shapes: NDArray[np.object_]
+    """Each has at least one vertex."""
+    ids: IdArray | None
+    crs: Any
+    vertex_counts: NDArray[np.int32]
+
+    def describe(self, row: int) -> str:
+        return f"The geometry of {describe_site(self.ids, int(row))}"
+
+
+def site_ids(table: Any, ids: Any, n: int) -> IdArray | None:
+    """Return the ids given, the column that they name, or else the index of a pandas table."""
+    if isinstance(ids, str) and is_instance(table, "pandas", "DataFrame"):
+        if ids not in table.columns:
+            raise InputError(f"ids={ids!r} is not among the columns {list(table.columns)}.")
+        ids = table[ids]
+    elif ids is None and is_instance(table, "pandas", "DataFrame", "Series"):
+        ids = table.index
+    return None if ids is None else checked_ids(ids, n)
+
+
+def first_unusable_row(coordinates: Floats) -> int | None:
+    if coordinates.min() >= -LARGEST_COORDINATE and coordinates.max() <= LARGEST_COORDINATE:
+        return None
+    return int(np.argmin(np.all(np.abs(coordinates) <= LARGEST_COORDINATE, axis=1)))
+
+
+def _shape_array(source: Any) -> NDArray[np.object_]:
+    if is_instance(source, "geopandas", "GeoDataFrame"):
+        if source.active_geometry_name not in source.columns:
+            raise InputError("The GeoDataFrame has no active geometry. Call set_geometry() first.")
+        source = source.geometry
+    if isinstance(source, str) or not np.iterable(source) or getattr(source, "ndim", 1) != 1:
+        raise InputTypeError(
+            "Give a GeoDataFrame, a GeoSeries or a sequence of shapely geometries, not "
+            f"{type(source).__name__}."
+        )
+    if hasattr(source, "__array__"):
+        # Shapely changes the flags of the array it is given, so it gets a view.
+        return np.asarray(source, dtype=object)[:]
+    return np.fromiter(source, dtype=object)
+
+
+def read_geometries(source: Any, ids: Any) -> Geometries:
+    shapely, shapes = require("shapely", "geo"), _shape_array(source)
+    if len(shapes) == 0:
+        raise InputError("There are no geometries. Give at least one.")
+    require_indexable(len(shapes), "sites")
+    is_shape = shapely.is_geometry(shapes)
+    counts = shapely.get_num_coordinates(
+        shapes if is_shape.all() else np.where(is_shape, shapes, None)
+    )
+    found = Geometries(
+        shapes, site_ids(source, ids, len(shapes)), getattr(source, "crs", None), counts
+    )
+    if counts.all():
+        return found
+    row = int(counts.argmin())
+    if not is_shape[row] and shapes[row] is not None and not isinstance(shapes[row], float):
+        raise InputTypeError(
+            f"{found.describe(row)} is of type {type(shapes[row]).__name__}, not a "
+            "shapely geometry."
+        )
+    raise InputError(
+        f"{found.describe(row)} is {'empty' if is_shape[row] else 'missing'} "
+        f"({np.count_nonzero(counts == 0)} of {len(shapes)} rows have none). "
+        "Drop or repair such rows."
+    )
