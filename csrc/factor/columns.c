@@ -1,0 +1,182 @@
+/* The elimination tree (Liu 1986) and the column counts (Gilbert, Ng and Peyton 1994).
+ *
+ * Row i of the factor is the union of the tree paths from i's earlier neighbours up to i. Put +1 on
+ * each such neighbour, -1 where paths that are consecutive in depth-first order meet, and -1 on i:
+ * the sum over a column's subtree is then 1 if the row has that column, and 0 otherwise. */
+#include "factor/columns.h"
+
+#include "runtime/memory.h"
+
+/* A column's place in the tree, which is cut into paths that follow each dominant child. */
+typedef struct {
+    int32_t visit; /* rank in a depth-first walk */
+    int32_t head;  /* the highest column of its path */
+} tree_place;
+
+typedef struct {
+    const af_pattern *graph;
+    const int32_t *order;
+    af_columns *columns;
+    int32_t *rank;
+    tree_place *places;
+} column_job;
+
+static af_status list_earlier_neighbours(void *data, int64_t block, int worker)
+{
+    (void)worker;
+    const column_job *job = data;
+    const af_pattern *graph = job->graph;
+    af_columns *columns = job->columns;
+    int32_t first = af_site_block_start(graph->n, block);
+    int32_t end = af_site_block_start(graph->n, block + 1), filled = columns->links[first].start;
+    for (int32_t j = first; j < end; j++) {
+        int32_t site = job->order[j], start = filled, later = 0;
+        for (int32_t at = graph->starts[site], stop = graph->starts[site + 1]; at < stop; at++) {
+            int32_t neighbour = job->rank[graph->columns[at]];
+            columns->earlier[filled] = neighbour;
+            filled += neighbour < j;
+            later += neighbour > j;
+        }
+        columns->links[j] = (af_range){start, filled};
+        columns->below[j] = later - (filled > start);
+    }
+    return AF_OK;
+}
+
+static af_status permute_graph(af_run *run, column_job *job)
+{
+    const af_pattern *graph = job->graph;
+    for (int32_t j = 0, room = 0; j < graph->n; j++) {
+        int32_t site = job->order[j];
+        if (j % AF_SITE_BLOCK == 0)
+            job->columns->links[j].start = room;
+        room += graph->starts[site + 1] - graph->starts[site];
+        job->rank[site] = j;
+    }
+    return af_parallel_for(run, af_site_blocks(graph->n), list_earlier_neighbours, job);
+}
+
+static af_status find_parents(af_run *run, af_columns *columns, int32_t *ancestor, int32_t *size)
+{
+    int32_t n = columns->n;
+    for (int32_t i = 0; i < n; i++) {
+        if (i % AF_SITE_BLOCK == 0 && af_interrupted(run, 0))
+            return AF_INTERRUPTED;
+        int32_t descendants = 1;
+        columns->parent[i] = ancestor[i] = n;
+        for (int32_t at = columns->links[i].start, end = columns->links[i].end; at < end; at++) {
+            int32_t j = columns->earlier[at], next;
+            for (; (next = ancestor[j]) < i; j = next)
+                ancestor[j] = i;
+            if (next == n) {
+                ancestor[j] = columns->parent[j] = i;
+                descendants += size[j];
+            }
+        }
+        size[i] = descendants;
+    }
+    return AF_OK;
+}
+
+static void place_columns(const af_columns *columns, const int32_t *size, int32_t *next_visit,
+                          tree_place *places)
+{
+    int32_t n = columns->n;
+    next_visit[n] = 0;
+    for (int32_t j = n - 1; j >= 0; j--) {
+        int32_t parent = columns->parent[j];
+        bool is_dominant = parent < n && size[j] > size[parent] / 2;
+        places[j] = (tree_place){next_visit[parent], is_dominant ? places[parent].head : j};
+        next_visit[j] = next_visit[parent] + 1;
+        next_visit[parent] += size[j];
+    }
+}
+
+/* Shell's sort, since nearly every list has only a few items. */
+static void sort_by_visit(int32_t *list, int32_t count, const tree_place *places)
+{
+    int32_t gap = 1;
+    while (gap < count / 9)
+        gap = 3 * gap + 1;
+    for (; gap > 0; gap /= 3)
+        for (int32_t i = gap; i < count; i++) {
+            int32_t moved = list[i], visit = places[moved].visit, at = i;
+            for (; at >= gap && places[list[at - gap]].visit > visit; at -= gap)
+                list[at] = list[at - gap];
+            list[at] = moved;
+        }
+}
+
+static int32_t common_ancestor(const column_job *job, int32_t a, int32_t b)
+{
+    for (;;) {
+        int32_t head_a = job->places[a].head, head_b = job->places[b].head;
+        if (head_a == head_b)
+            return a > b ? a : b;
+        a = head_a < head_b ? b : a;
+        b = job->columns->parent[head_a < head_b ? head_a : head_b];
+    }
+}
+
+static af_status discount_meetings(void *data, int64_t block, int worker)
+{
+    (void)worker;
+    const column_job *job = data;
+    af_columns *columns = job->columns;
+    int32_t end = af_site_block_start(columns->n, block + 1);
+    for (int32_t i = af_site_block_start(columns->n, block); i < end; i++) {
+        int32_t *list = columns->earlier + columns->links[i].start;
+        int32_t count = columns->links[i].end - columns->links[i].start;
+        sort_by_visit(list, count, job->places);
+        for (int32_t at = 1; at < count; at++) {
+            int32_t meeting = common_ancestor(job, list[at - 1], list[at]);
+            __atomic_fetch_sub(&columns->below[meeting], 1, __ATOMIC_RELAXED);
+        }
+    }
+    return AF_OK;
+}
+
+static af_status analyse(af_run *run, column_job *job, int32_t *size)
+{
+    af_columns *columns = job->columns;
+    af_status status = permute_graph(run, job);
+    int32_t *spare = job->rank;
+    if (status || (status = find_parents(run, columns, spare, size)))
+        return status;
+    place_columns(columns, size, spare, job->places);
+    if ((status = af_parallel_for(run, af_site_blocks(columns->n), discount_meetings, job)))
+        return status;
+    for (int32_t j = 0; j < columns->n; j++)
+        if (columns->parent[j] < columns->n)
+            columns->below[columns->parent[j]] += columns->below[j];
+    return AF_OK;
+}
+
+af_status af_columns_analyse(af_run *run, const af_pattern *graph, const int32_t *order,
+                             af_columns *columns)
+{
+    int64_t n = columns->n = graph->n;
+    columns->links = af_alloc(run, n, sizeof(af_range));
+    columns->earlier = af_alloc(run, graph->starts[n], sizeof(int32_t));
+    columns->parent = af_alloc(run, n, sizeof(int32_t));
+    columns->below = af_alloc(run, n, sizeof(int32_t));
+    column_job job = {graph, order, columns, af_alloc(run, n + 1, sizeof(int32_t)),
+                      af_alloc(run, n, sizeof(tree_place))};
+    int32_t *size = af_alloc(run, n, sizeof(int32_t));
+    bool has_memory = columns->links && columns->earlier && columns->parent && columns->below &&
+                      job.rank && job.places && size;
+    af_status status = has_memory ? analyse(run, &job, size) : AF_NO_MEMORY;
+    af_free(size);
+    af_free(job.places);
+    af_free(job.rank);
+    return status;
+}
+
+void af_columns_free(af_columns *columns)
+{
+    af_free(columns->links);
+    af_free(columns->earlier);
+    af_free(columns->parent);
+    af_free(columns->below);
+    *columns = (af_columns){0};
+}

@@ -1,0 +1,207 @@
+/* Groups columns into fronts (relaxed supernodes), and fronts into independent subtrees. */
+#include <stdlib.h>
+
+#include "factor/tree.h"
+#include "runtime/memory.h"
+
+/* What a front costs beyond its arithmetic, in multiplications: outright, and per update entry. */
+static const float FRONT_COST = 150, UPDATE_ENTRY_COST = 6;
+enum { MOST_LANE_ROWS = 48 };
+
+/* None of these follows the thread count, so neither do results. */
+static const double LEAST_THREADED_WORK = 8e6;
+enum { SUBTREE_SHARES = 24, LEAST_SUBTREE_FRACTION = 32 };
+
+/* The columns merged so far under one highest column. */
+typedef struct {
+    int32_t pivots; /* 0 once merged into its parent's group */
+    float waste;    /* multiplications spent on zeros */
+} column_group;
+
+/* A front before it has its place in the postorder. */
+typedef struct {
+    int32_t pivots, border, parent;
+    int32_t size;          /* fronts in its subtree */
+    int32_t largest_child; /* -1 at a leaf */
+    int32_t place, unplaced_end;
+} draft_front;
+
+/* Merge each group into its parent's while the zeros cost less than a front of its own would. */
+static int32_t merge_columns(af_tree *tree, column_group *groups)
+{
+    const af_columns *columns = &tree->columns;
+    int32_t front_count = 0;
+    int64_t entries = 0;
+    double flops = 0;
+    for (int32_t j = 0; j < tree->n; j++)
+        groups[j] = (column_group){1, 0};
+    for (int32_t j = 0; j < tree->n; j++) {
+        int32_t parent = columns->parent[j], below = columns->below[j];
+        entries += below + 1;
+        flops += (below + 1.0) * (below + 1.0);
+        front_count++;
+        if (parent == tree->n)
+            continue;
+        float zeros = (float)(groups[parent].pivots + columns->below[parent] - below);
+        float pivots = (float)groups[j].pivots, border = (float)below;
+        float waste = groups[parent].waste + groups[j].waste +
+                      pivots * zeros * (pivots + 2 * border + zeros) / 2;
+        if (zeros == 0 || waste <= FRONT_COST + UPDATE_ENTRY_COST / 2 * border * border) {
+            groups[parent] = (column_group){groups[parent].pivots + groups[j].pivots, waste};
+            groups[j].pivots = 0;
+            front_count--;
+        }
+    }
+    tree->factor_entries = entries;
+    tree->flops = flops;
+    return front_count;
+}
+
+/* The draft after the last is the parent of all roots. */
+static void draft_fronts(af_tree *tree, const column_group *groups, draft_front *drafts)
+{
+    int32_t count = tree->front_count, next = count;
+    drafts[count] = (draft_front){.largest_child = -1, .unplaced_end = count};
+    tree->front_of[tree->n] = count;
+    for (int32_t j = tree->n - 1; j >= 0; j--) {
+        int32_t above = tree->front_of[tree->columns.parent[j]];
+        if (groups[j].pivots)
+            drafts[--next] =
+                (draft_front){groups[j].pivots, tree->columns.below[j], above, 1, -1, 0, 0};
+        tree->front_of[j] = groups[j].pivots ? next : above;
+    }
+    for (int32_t s = 0; s < count; s++) {
+        draft_front *parent = &drafts[drafts[s].parent];
+        parent->size += drafts[s].size;
+        if (parent->largest_child < 0 || drafts[s].size > drafts[parent->largest_child].size)
+            parent->largest_child = s;
+    }
+    drafts[count].place = count;
+}
+
+/* Largest child first, so that few updates wait while a long branch is eliminated. */
+static void place_fronts(af_tree *tree, draft_front *drafts)
+{
+    int32_t count = tree->front_count;
+    for (int32_t s = count - 1; s >= 0; s--) {
+        draft_front *draft = &drafts[s], *parent = &drafts[draft->parent];
+        const af_front *above = draft->parent < count ? &tree->fronts[parent->place] : NULL;
+        int32_t start = parent->largest_child != s ? (parent->unplaced_end -= draft->size)
+                        : above                    ? above->first_descendant
+                                                   : 0;
+        draft->place = draft->unplaced_end = start + draft->size - 1;
+        tree->fronts[draft->place] = (af_front){
+            .pivots = draft->pivots,
+            .border = draft->border,
+            .parent = parent->place,
+            .first_descendant = start,
+            .in_lanes = draft->pivots + draft->border <= MOST_LANE_ROWS,
+            .has_odd_depth = above && !above->has_odd_depth,
+        };
+    }
+}
+
+static void measure_fronts(af_tree *tree, double *work_before)
+{
+    int32_t column = 0;
+    work_before[0] = 0;
+    for (int32_t s = 0; s < tree->front_count; s++) {
+        af_front *front = &tree->fronts[s];
+        if (!front->in_lanes && front->parent < tree->front_count)
+            tree->fronts[front->parent].in_lanes = false;
+        front->span = front->in_lanes ? front->pivots : (int32_t)af_whole_strips(front->pivots);
+        front->first_column = column;
+        front->border_start = tree->border_size;
+        front->panel_start = tree->panel_size;
+        column += front->pivots;
+        tree->border_size += front->border;
+        tree->panel_size += af_panel_size(front);
+        work_before[s + 1] = work_before[s] + af_front_work(front);
+    }
+}
+
+static void number_columns(af_tree *tree, draft_front *drafts)
+{
+    for (int32_t j = 0; j < tree->n; j++) {
+        draft_front *draft = &drafts[tree->front_of[j]];
+        const af_front *front = &tree->fronts[draft->place];
+        tree->given_column[front->first_column + (front->pivots - draft->pivots--)] = j;
+        tree->front_of[j] = draft->place;
+    }
+}
+
+static void add_subtree(af_tree *tree, af_subtree subtree, double least_work)
+{
+    if (subtree.work < least_work)
+        return;
+    tree->schedule[tree->subtree_count] = tree->subtrees[tree->subtree_count] = subtree;
+    tree->subtree_count++;
+    for (int32_t root = subtree.end - 1; root >= subtree.start;
+         root = af_previous_sibling(tree, root))
+        tree->fronts[root].is_handed_over = true;
+}
+
+static int by_falling_work(const void *left, const void *right)
+{
+    const af_subtree *a = left, *b = right;
+    return a->work != b->work ? (a->work < b->work) - (a->work > b->work) : a->start - b->start;
+}
+
+/* Take the largest branches within one share of the work, joining those that are adjacent. */
+static af_status find_subtrees(af_run *run, af_tree *tree, const double *work_before)
+{
+    int32_t count = tree->front_count;
+    if (work_before[count] < LEAST_THREADED_WORK)
+        return AF_OK;
+    int64_t most = SUBTREE_SHARES * LEAST_SUBTREE_FRACTION + 1;
+    tree->subtrees = af_alloc(run, most, sizeof(af_subtree));
+    tree->schedule = af_alloc(run, most, sizeof(af_subtree));
+    if (!tree->subtrees || !tree->schedule)
+        return AF_NO_MEMORY;
+
+    double share = work_before[count] / SUBTREE_SHARES, least = share / LEAST_SUBTREE_FRACTION;
+    af_subtree open = {0};
+    for (int32_t s = 0; s < count; s++) {
+        int32_t start = tree->fronts[s].first_descendant, parent = tree->fronts[s].parent;
+        double work = work_before[s + 1] - work_before[start];
+        bool parent_fits =
+            parent < count &&
+            work_before[parent + 1] - work_before[tree->fronts[parent].first_descendant] <= share;
+        if (work > share || parent_fits)
+            continue;
+        if (start != open.end || open.work + work > share) {
+            add_subtree(tree, open, least);
+            open = (af_subtree){.start = start};
+        }
+        open.end = s + 1;
+        open.work += work;
+    }
+    add_subtree(tree, open, least);
+    qsort(tree->schedule, (size_t)tree->subtree_count, sizeof(af_subtree), by_falling_work);
+    return AF_OK;
+}
+
+af_status af_tree_find_fronts(af_run *run, af_tree *tree)
+{
+    column_group *groups = af_alloc(run, tree->n, sizeof(column_group));
+    if (!groups)
+        return AF_NO_MEMORY;
+    int64_t count = tree->front_count = merge_columns(tree, groups);
+    draft_front *drafts = af_alloc(run, count + 1, sizeof(draft_front));
+    double *work_before = af_alloc(run, count + 1, sizeof(double));
+    tree->fronts = af_alloc(run, count, sizeof(af_front));
+    tree->front_of = af_alloc(run, (int64_t)tree->n + 1, sizeof(int32_t));
+    tree->given_column = af_alloc(run, tree->n, sizeof(int32_t));
+    af_status status = AF_NO_MEMORY;
+    if (drafts && work_before && tree->fronts && tree->front_of && tree->given_column) {
+        draft_fronts(tree, groups, drafts);
+        place_fronts(tree, drafts);
+        measure_fronts(tree, work_before);
+        number_columns(tree, drafts);
+        status = find_subtrees(run, tree, work_before);
+    }
+    af_free(work_before);
+    af_free(drafts);
+    af_free(groups);
+    return status;
+}

@@ -1,0 +1,123 @@
+"""The symbolic analysis that every matrix of one pattern shares."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from arealfast._errors import InputError, SizeError
+from arealfast._kernels import factor as kernel
+from arealfast._resources import require_memory
+from arealfast._types import Floats
+from arealfast.linalg._ordering import fill_reducing_order
+
+Indices: TypeAlias = NDArray[np.int32]
+Pattern: TypeAlias = tuple[Indices, Indices]
+
+_MOST_ENTRIES = 2**31 - 1
+FILL_REMEDY = "Use weights with fewer links, above all between distant sites, or fewer sites."
+
+
+class Part(NamedTuple):
+    """A diagonal (with no pattern), or the matrix whose rows give one side of the fronts."""
+
+    coefficient: int
+    side: int
+    values: Floats
+    pattern: Pattern | None
+
+
+def _require_indexable(entries: int) -> None:
+    if entries > _MOST_ENTRIES:
+        raise SizeError(
+            f"A factorisation takes at most {_MOST_ENTRIES:,} matrix entries, and this one has "
+            f"{entries:,}. {FILL_REMEDY}"
+        )
+
+
+def _pattern_of(matrix: sparse.csr_array) -> Pattern:
+    _require_indexable(matrix.nnz)
+    return (
+        np.ascontiguousarray(matrix.indptr, np.int32),
+        np.ascontiguousarray(matrix.indices, np.int32),
+    )
+
+
+def sparse_parts(matrix: sparse.csr_array, coefficient: int, *, symmetric: bool) -> list[Part]:
+    """Return the parts of a matrix: the rows of its transpose give side 0, and its own side 1."""
+    by_side = [matrix] if symmetric else [matrix.T.tocsr(), matrix]
+    return [
+        Part(coefficient, side, np.ascontiguousarray(rows.data, np.float64), _pattern_of(rows))
+        for side, rows in enumerate(by_side)
+    ]
+
+
+def _union(patterns: list[Pattern]) -> Pattern:
+    if len(patterns) == 1:
+        return patterns[0]
+    _require_indexable(sum(len(columns) for _, columns in patterns))
+    return kernel.union(patterns)
+
+
+def symmetric_graph(parts: Sequence[Part], n: int, workers: int) -> Pattern:
+    """Return the union of the parts' patterns and their transposes."""
+    patterns = [part.pattern for part in parts if part.pattern is not None]
+    if not patterns:
+        return np.zeros(n + 1, np.int32), np.empty(0, np.int32)
+    starts, columns = graph = _union(patterns)
+    if kernel.is_symmetric(starts, columns, workers):
+        return graph
+    # Stored zeros and cancellation can leave a symmetric matrix with a lopsided pattern.
+    matrix = sparse.csr_array((np.ones(len(columns), np.int8), columns, starts), shape=(n, n))
+    return _union([graph, _pattern_of(matrix.T.tocsr())])
+
+
+def _require_room_to_eliminate(tree: kernel.Tree) -> None:
+    needed = 8 * tree.border_size + tree.factorize_bytes(1, 1, False, 1)
+    require_memory(needed, f"Factorising a matrix of {tree.n:,} sites", FILL_REMEDY)
+
+
+class Analysis:
+    """The order of elimination and the tree of fronts for a symmetric graph.
+
+    Attributes
+    ----------
+    flops : float
+        The sum of the squared column counts of the Cholesky factor. LU costs twice that.
+    factor_entries : int
+        The entries of the Cholesky factor, diagonal included.
+    """
+
+    def __init__(self, graph: Pattern, order: Indices, workers: int) -> None:
+        self.tree = kernel.Tree(*graph, order, _require_room_to_eliminate, workers)
+        self.n = self.tree.n
+        self.flops = self.tree.flops
+        self.factor_entries = self.tree.factor_entries
+
+    @classmethod
+    def of(
+        cls, parts: Sequence[Part], n: int, coordinates: Floats | None, workers: int
+    ) -> "Analysis":
+        """Order and analyse the pattern that covers all the parts."""
+        graph = symmetric_graph(parts, n, workers)
+        return cls(graph, fill_reducing_order(*graph, coordinates, workers), workers)
+
+    @cached_property
+    def order(self) -> Indices:
+        """The site that is eliminated at each step."""
+        order = self.tree.order()
+        order.flags.writeable = False
+        return order
+
+    def place(self, parts: Sequence[Part], workers: int) -> kernel.Terms:
+        """Sort the entries of the parts into the fronts."""
+        terms = kernel.Terms(self.tree, list(parts), workers)
+        if not terms.is_covered:
+            raise InputError(
+                "The matrix has entries outside the pattern that was analysed. "
+                "Include its pattern among the terms of the analysis."
+            )
+        return terms
