@@ -3,14 +3,8 @@
 #include <string.h>
 
 #include "permute/lanes.h"
+#include "permute/replay.h"
 #include "runtime/memory.h"
-
-static int64_t groups_of_lanes(int64_t count) { return (count + AF_LANES - 1) / AF_LANES; }
-
-static int lanes_in_use(int64_t first, int64_t count)
-{
-    return count - first < AF_LANES ? (int)(count - first) : AF_LANES;
-}
 
 typedef struct {
     af_run *run;
@@ -51,7 +45,7 @@ static af_status observe_group(void *data, int64_t group, int worker)
     const observation *job = data;
     int32_t n = job->pairs->n;
     int64_t first = group * AF_LANES;
-    int used = lanes_in_use(first, job->columns->count);
+    int used = af_lanes_in_use(first, job->columns->count);
     af_lanes *lanes = job->lanes + (int64_t)worker * n, sum, squares, fourths;
 
     (job->columns->starts ? load_sparse : load_dense)(job->columns, job->pairs, first, used, lanes);
@@ -72,57 +66,58 @@ af_status af_observe(af_run *run, const af_pairs *pairs, af_form form, const af_
     if (!lanes)
         return AF_NO_MEMORY;
     observation job = {run, pairs, form, columns, observed, centred, lanes};
-    af_status status = af_parallel_for(run, groups_of_lanes(columns->count), observe_group, &job);
+    af_status status =
+        af_parallel_for(run, af_groups_of_lanes(columns->count), observe_group, &job);
     af_free(lanes);
     return status;
 }
 
 typedef struct {
     af_run *run;
-    const af_pairs *pairs;
-    int64_t variables;
-    const int32_t *forms;
-    const double *values;
-    uint64_t key;
-    int64_t permutations;
-    double *sums;
+    const af_global_test *test;
     af_lanes *lanes; /* n for each worker */
     int32_t *orders; /* (AF_LANES, n) for each worker */
 } simulation;
 
-static af_status permute_group(void *data, int64_t group, int worker)
+static af_status sum_orders(void *data, int64_t first, int used, const int32_t *orders, int worker)
 {
     const simulation *job = data;
-    int32_t n = job->pairs->n, *orders = job->orders + (int64_t)worker * AF_LANES * n;
-    int64_t first = group * AF_LANES;
-    int used = lanes_in_use(first, job->permutations);
+    const af_global_test *test = job->test;
+    int32_t n = test->pairs.n;
     af_lanes *lanes = job->lanes + (int64_t)worker * n, sum;
-
-    for (int64_t l = 0; l < AF_LANES; l++)
-        AF_DISPATCH(job->run, af_shuffle)(job->key, (uint64_t)(first + l), n, orders + l * n);
-    for (int64_t v = 0; v < job->variables; v++) {
+    for (int64_t v = 0; v < test->variables; v++) {
         if (v > 0 && af_interrupted(job->run, worker))
             return AF_INTERRUPTED;
-        AF_DISPATCH(job->run, af_gather)(job->values + v * n, orders, n, lanes);
-        AF_DISPATCH(job->run, af_pair_sum)(job->pairs, (af_form)job->forms[v], lanes, &sum);
+        AF_DISPATCH(job->run, af_gather)(test->values + v * n, orders, n, lanes);
+        AF_DISPATCH(job->run, af_pair_sum)(&test->pairs, (af_form)test->forms[v], lanes, &sum);
         for (int l = 0; l < used; l++)
-            job->sums[v * job->permutations + first + l] = sum[l];
+            test->sums[v * test->permutations + first + l] = sum[l];
     }
-    af_advance(job->run, used * job->variables);
+    af_advance(job->run, used * test->variables);
     return AF_OK;
 }
 
-af_status af_permute(af_run *run, const af_pairs *pairs, int64_t variables, const int32_t *forms,
-                     const double *values, uint64_t key, int64_t permutations, double *sums)
+static af_status permute_group(void *data, int64_t group, int worker)
 {
-    int64_t slots = (int64_t)run->workers * pairs->n;
-    af_lanes *lanes = af_alloc(run, slots, sizeof *lanes);
-    int32_t *orders = af_alloc(run, slots * AF_LANES, sizeof *orders);
-    simulation job = {run, pairs, variables, forms, values, key, permutations, sums, lanes, orders};
+    const simulation *job = data;
+    const af_global_test *test = job->test;
+    int32_t n = test->pairs.n, *orders = job->orders + (int64_t)worker * AF_LANES * n;
+    int64_t first = group * AF_LANES;
+    for (int64_t l = 0; l < AF_LANES; l++)
+        AF_DISPATCH(job->run, af_shuffle)(test->key, (uint64_t)(first + l), n, orders + l * n);
+    return sum_orders(data, first, af_lanes_in_use(first, test->permutations), orders, worker);
+}
+
+af_status af_permute(af_run *run, const af_global_test *test)
+{
+    int64_t slots = (int64_t)run->workers * test->pairs.n;
+    simulation job = {run, test, af_alloc(run, slots, sizeof(af_lanes)), NULL};
     af_status status = AF_NO_MEMORY;
-    if (lanes && orders)
-        status = af_parallel_for(run, groups_of_lanes(permutations), permute_group, &job);
-    af_free(lanes);
-    af_free(orders);
+    if (job.lanes && test->twister)
+        status = af_replay(run, test->twister, test->pairs.n, test->permutations, sum_orders, &job);
+    else if (job.lanes && (job.orders = af_alloc(run, slots * AF_LANES, sizeof(int32_t))))
+        status = af_parallel_for(run, af_groups_of_lanes(test->permutations), permute_group, &job);
+    af_free(job.lanes);
+    af_free(job.orders);
     return status;
 }

@@ -3,6 +3,7 @@
 #define AF_GLOBAL_H
 
 #include "permute/pairs.h"
+#include "permute/twister.h"
 
 /* Finite variables, one row per site: strided, or compressed by column where `starts` is set. */
 typedef struct {
@@ -22,9 +23,18 @@ typedef struct {
 af_status af_observe(af_run *run, const af_pairs *pairs, af_form form, const af_columns *columns,
                      af_observed *observed, double *centred);
 
-/* sums[v][p]: the sum of forms[v] for row v of `values` (variables, n) in the order of stream
- * (key, p). Advances by one for each sum. */
-af_status af_permute(af_run *run, const af_pairs *pairs, int64_t variables, const int32_t *forms,
-                     const double *values, uint64_t key, int64_t permutations, double *sums);
+typedef struct {
+    af_pairs pairs;
+    int64_t variables;
+    const int32_t *forms; /* an af_form for each variable */
+    const double *values; /* (variables, n), all shuffled alike */
+    int64_t permutations;
+    uint64_t key;        /* permutation p comes from the stream (key, p), */
+    af_twister *twister; /* unless this is set: then they are replayed, and it advances */
+    double *sums;        /* (variables, permutations) */
+} af_global_test;
+
+/* Advances by one for each sum. */
+af_status af_permute(af_run *run, const af_global_test *test);
 
 #endif

@@ -100,10 +100,15 @@ static inline af_lanes pair_term(const af_pairs *pairs, af_form form, const af_l
                                  int64_t pair)
 {
     af_lanes a = lanes[pairs->ends[2 * pair]], b = lanes[pairs->ends[2 * pair + 1]];
-    return (form == AF_PRODUCT ? a * b : (a - b) * (a - b)) * pairs->weights[pair];
+    if (form == AF_PRODUCT)
+        b = a * b;
+    else if (form == AF_DIFFERENCE)
+        b = (a - b) * (a - b);
+    return b * pairs->weights[pair];
 }
 
-static inline af_lanes sum_terms(const af_pairs *pairs, af_form form, const af_lanes *lanes)
+static inline __attribute__((always_inline)) af_lanes sum_terms(const af_pairs *pairs, af_form form,
+                                                                const af_lanes *lanes)
 {
     running_sum total = {0};
     for (int64_t start = 0; start < pairs->count; start += BLOCK) {
@@ -123,6 +128,50 @@ static inline af_lanes sum_terms(const af_pairs *pairs, af_form form, const af_l
 void AF_VARIANT(af_pair_sum)(const af_pairs *pairs, af_form form, const af_lanes *lanes,
                              af_lanes *sum)
 {
-    *sum = form == AF_PRODUCT ? sum_terms(pairs, AF_PRODUCT, lanes)
-                              : sum_terms(pairs, AF_DIFFERENCE, lanes);
+    if (form == AF_PRODUCT)
+        *sum = sum_terms(pairs, AF_PRODUCT, lanes);
+    else if (form == AF_DIFFERENCE)
+        *sum = sum_terms(pairs, AF_DIFFERENCE, lanes);
+    else
+        *sum = sum_terms(pairs, AF_LINEAR, lanes);
+}
+
+static inline af_lanes ring_term(af_form form, af_lanes own, af_lanes other)
+{
+    if (form == AF_DIFFERENCE)
+        return (own - other) * (own - other);
+    return other;
+}
+
+static inline __attribute__((always_inline)) void add_rings(af_rings rings, af_form form,
+                                                            const af_lanes *lanes, af_lanes *sums)
+{
+    for (int64_t row = 0, link = 0; row < rings.rows; row++) {
+        af_lanes own = lanes[rings.first_row + row], lag = {0};
+        for (int64_t ring = 0; ring < rings.count; ring++) {
+            af_lanes part[4] = {0};
+            int64_t end = rings.ends[row * rings.count + ring];
+            for (; link + 4 <= end; link += 4)
+                for (int k = 0; k < 4; k++)
+                    part[k] += ring_term(form, own, lanes[rings.neighbours[link + k]]);
+            for (; link < end; link++)
+                part[0] += ring_term(form, own, lanes[rings.neighbours[link]]);
+            if (!rings.cumulative)
+                lag = (af_lanes){0};
+            lag += (part[0] + part[1]) + (part[2] + part[3]);
+            af_lanes term = lag * rings.weights[row * rings.count + ring];
+            if (form == AF_PRODUCT)
+                term *= own;
+            sums[ring] += term;
+        }
+    }
+}
+
+void AF_VARIANT(af_add_rings)(const af_rings *rings, af_form form, const af_lanes *lanes,
+                              af_lanes *sums)
+{
+    if (form == AF_PRODUCT)
+        add_rings(*rings, AF_PRODUCT, lanes, sums);
+    else
+        add_rings(*rings, AF_DIFFERENCE, lanes, sums);
 }

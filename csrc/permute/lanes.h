@@ -10,6 +10,16 @@
 enum { AF_LANES = 4 };
 typedef double af_lanes __attribute__((vector_size(AF_LANES * sizeof(double)), may_alias));
 
+static inline int64_t af_groups_of_lanes(int64_t count)
+{
+    return (count + AF_LANES - 1) / AF_LANES;
+}
+
+static inline int af_lanes_in_use(int64_t first, int64_t count)
+{
+    return count - first < AF_LANES ? (int)(count - first) : AF_LANES;
+}
+
 /* A uniformly random order of 0 .. n - 1, from the stream (key, counter). */
 AF_DECLARE_VARIANTS(void, af_shuffle, (uint64_t key, uint64_t counter, int32_t n, int32_t *order));
 
@@ -24,5 +34,18 @@ AF_DECLARE_VARIANTS(void, af_centre,
 
 AF_DECLARE_VARIANTS(void, af_pair_sum,
                     (const af_pairs *pairs, af_form form, const af_lanes *lanes, af_lanes *sum));
+
+/* Consecutive rows whose neighbours are sorted into rings. */
+typedef struct {
+    int32_t first_row, rows, count;
+    bool cumulative;
+    const int32_t *ends; /* (rows, count): where each ring stops in `neighbours` */
+    const int32_t *neighbours;
+    const double *weights; /* (rows, count) */
+} af_rings;
+
+/* Add to sums[r] the weighted terms of ring r, and if cumulative of the rings inside it. */
+AF_DECLARE_VARIANTS(void, af_add_rings,
+                    (const af_rings *rings, af_form form, const af_lanes *lanes, af_lanes *sums));
 
 #endif

@@ -15,6 +15,7 @@ typedef struct {
 typedef enum {
     AF_PRODUCT,    /* w_ij y_i y_j */
     AF_DIFFERENCE, /* w_ij (y_i - y_j)^2 */
+    AF_LINEAR,     /* w_ij y_j */
 } af_form;
 
 /* Sites are renumbered into slots, breadth first, so that the ends of a pair are close in memory.

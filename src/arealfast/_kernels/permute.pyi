@@ -8,6 +8,7 @@ from arealfast._types import Floats
 
 PRODUCT: int
 DIFFERENCE: int
+LINEAR: int
 
 def fold(matrix: Any, scale: float, pairs: Any, sums: Floats) -> int: ...
 def observe(
@@ -25,7 +26,37 @@ def simulate(
     forms: NDArray[np.int32],
     values: Floats,
     key: int,
+    twister: NDArray[np.uint32] | None,
     sums: Floats,
     workers: int,
     advance: Callable[[int], None] | None,
 ) -> None: ...
+def replay_heads(
+    twister: NDArray[np.uint32], n: int, table: NDArray[np.int32], workers: int
+) -> None: ...
+def simulate_locally(
+    matrix: Any,
+    form: int,
+    values: Floats,
+    spread: float,
+    permutations: int,
+    key: int,
+    table: NDArray[np.int32] | None,
+    with_moments: bool,
+    results: Floats,
+    draws: Floats | None,
+    offsets: Floats | None,
+    factors: Floats | None,
+    workers: int,
+    advance: Callable[[int], None] | None,
+) -> None: ...
+def add_block(
+    bands: Any,
+    block: Any,
+    form: int,
+    values: Floats,
+    key: int,
+    workers: int,
+    advance: Callable[[int], None] | None,
+) -> None: ...
+def find_lags(matrix: Any, transpose: Any, depth: int, most: int, block: Any) -> int: ...

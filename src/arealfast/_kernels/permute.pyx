@@ -1,6 +1,6 @@
-"""Bindings to csrc/permute, whose headers describe the arrays. No array may be empty."""
+"""Bindings to csrc/permute, whose headers describe the arrays."""
 
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from arealfast._kernels.runtime cimport Run, af_run, af_status
 
@@ -14,6 +14,7 @@ cdef extern from "permute/global.h" nogil:
     ctypedef enum af_form:
         AF_PRODUCT
         AF_DIFFERENCE
+        AF_LINEAR
 
     ctypedef struct af_pairs:
         int32_t n
@@ -37,15 +38,79 @@ cdef extern from "permute/global.h" nogil:
     ctypedef struct af_observed:
         pass
 
+    ctypedef struct af_twister:
+        pass
+
+    ctypedef struct af_global_test:
+        af_pairs pairs
+        int64_t variables
+        const int32_t *forms
+        const double *values
+        int64_t permutations
+        uint64_t key
+        af_twister *twister
+        double *sums
+
     af_status af_fold(af_run *, const af_links *, double, af_pairs *, af_slot_sums *)
     af_status af_observe(
         af_run *, const af_pairs *, af_form, const af_columns *, af_observed *, double *
     )
-    af_status af_permute(
-        af_run *, const af_pairs *, int64_t, const int32_t *, const double *, uint64_t, int64_t,
-        double *
+    af_status af_permute(af_run *, const af_global_test *)
+
+cdef extern from "permute/replay.h" nogil:
+    af_status af_replay_heads(af_run *, af_twister *, int32_t, int64_t, int64_t, int32_t *)
+
+cdef extern from "permute/local.h" nogil:
+    ctypedef struct af_site_result:
+        pass
+
+    ctypedef struct af_local_test:
+        af_links links
+        af_form form
+        const double *values
+        double spread
+        int64_t permutations
+        uint64_t key
+        const int32_t *table
+        int64_t table_width
+        bint with_moments
+        af_site_result *results
+        double *draws
+        const double *offsets
+        const double *factors
+
+    af_status af_permute_locally(af_run *, const af_local_test *)
+
+cdef extern from "permute/lags.h" nogil:
+    ctypedef struct af_bands:
+        int32_t n
+        int32_t count
+        const double *limits
+        bint cumulative
+        double *weights
+        double *inflows
+        double *mutual
+        int64_t *pairs
+        af_form form
+        const double *values
+        int64_t permutations
+        uint64_t key
+        double *sums
+
+    ctypedef struct af_pair_block:
+        int32_t first_row
+        int32_t rows
+        int32_t *indptr
+        int32_t *indices
+        double *lengths
+        double *returns
+
+    af_status af_add_block(af_run *, af_bands *, const af_pair_block *)
+    af_status af_find_lags(
+        af_run *, const af_links *, const af_links *, int32_t, int64_t, af_pair_block *
     )
 
+LINEAR = <int>AF_LINEAR
 PRODUCT = <int>AF_PRODUCT
 DIFFERENCE = <int>AF_DIFFERENCE
 
@@ -98,14 +163,88 @@ def observe(
 
 def simulate(
     pairs, const int32_t[::1] forms, const double[:, ::1] values, uint64_t key,
-    double[:, ::1] sums, int workers, advance,
+    uint32_t[::1] twister, double[:, ::1] sums, int workers, advance,
 ):
-    cdef af_pairs folded = as_pairs(pairs)
+    cdef af_global_test test = af_global_test(
+        as_pairs(pairs), sums.shape[0], &forms[0], &values[0, 0], sums.shape[1], key, NULL,
+        &sums[0, 0],
+    )
+    if twister is not None:
+        test.twister = <af_twister *>&twister[0]
     cdef Run run = Run(workers, advance)
     cdef af_status status
     with nogil:
-        status = af_permute(
-            &run.c, &folded, sums.shape[0], &forms[0], &values[0, 0], key, sums.shape[1],
-            &sums[0, 0],
+        status = af_permute(&run.c, &test)
+    run.finish(status)
+
+
+def replay_heads(uint32_t[::1] twister, int32_t n, int32_t[:, ::1] table, int workers):
+    cdef Run run = Run(workers)
+    cdef af_status status
+    with nogil:
+        status = af_replay_heads(
+            &run.c, <af_twister *>&twister[0], n, table.shape[0], table.shape[1], &table[0, 0]
         )
     run.finish(status)
+
+
+def simulate_locally(
+    matrix, int form, const double[::1] values, double spread, int64_t permutations, uint64_t key,
+    const int32_t[:, ::1] table, bint with_moments, double[:, ::1] results, double[:, ::1] draws,
+    const double[::1] offsets, const double[::1] factors, int workers, advance,
+):
+    cdef af_local_test test = af_local_test(
+        as_links(matrix), <af_form>form, &values[0], spread, permutations, key, NULL, 0,
+        with_moments, <af_site_result *>&results[0, 0], NULL, NULL, NULL,
+    )
+    if table is not None:
+        test.table, test.table_width = &table[0, 0], table.shape[1]
+    if draws is not None:
+        test.draws, test.offsets, test.factors = &draws[0, 0], &offsets[0], &factors[0]
+    cdef Run run = Run(workers, advance)
+    cdef af_status status
+    with nogil:
+        status = af_permute_locally(&run.c, &test)
+    run.finish(status)
+
+
+cdef af_pair_block as_block(block) except *:
+    cdef int32_t[::1] indptr = block.indptr, indices = block.indices
+    cdef double[::1] lengths = block.lengths, returns = block.returns
+    cdef double *back = NULL if returns is None else &returns[0]
+    return af_pair_block(
+        block.first_row, len(indptr) - 1, &indptr[0], &indices[0], &lengths[0], back
+    )
+
+
+def add_block(bands, block, int form, const double[::1] values, uint64_t key, int workers, advance):
+    cdef const double[::1] limits = bands.limits
+    cdef double[:, ::1] weights = bands.weights, inflows = bands.inflows, sums = bands.sums
+    cdef double[::1] mutual = bands.mutual
+    cdef int64_t[::1] pairs = bands.new_pairs
+    cdef af_bands state = af_bands(
+        len(values), len(limits), &limits[0], bands.cumulative, &weights[0, 0], &inflows[0, 0],
+        &mutual[0], &pairs[0], <af_form>form, &values[0], sums.shape[0] - 1, key, &sums[0, 0],
+    )
+    cdef af_pair_block rows = as_block(block)
+    cdef Run run = Run(workers, advance)
+    cdef af_status status
+    with nogil:
+        status = af_add_block(&run.c, &state, &rows)
+    run.finish(status)
+
+
+def find_lags(matrix, transpose, int32_t depth, int64_t most, block):
+    """Fill the arrays of `block`, and return the number of rows."""
+    cdef af_links links = as_links(matrix), reverse
+    cdef af_links *backwards = NULL
+    if transpose is not None:
+        reverse = as_links(transpose)
+        backwards = &reverse
+    cdef af_pair_block rows = as_block(block)
+    cdef Run run = Run()
+    cdef af_status status
+    with nogil:
+        status = af_find_lags(&run.c, &links, backwards, depth, most, &rows)
+    run.finish(status)
+    return rows.rows

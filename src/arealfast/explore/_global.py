@@ -6,18 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from arealfast._executor import executor_slots, map_batches
+from arealfast._executor import map_batches
 from arealfast._progress import Advance, progress_bar
 from arealfast.explore._global_result import GlobalTest
 from arealfast.explore._moments import TIE, GraphSums
 from arealfast.explore._options import Options, require_weights
 from arealfast.explore._pairs import Pairs
-from arealfast.explore._sample import CONSTANT, Sample, Untestable, require_testable, spread
+from arealfast.explore._sample import CONSTANT, Sample, Untestable, require_testable
 from arealfast.explore._statistics import GEARY, MORAN, TEST_FIELDS, Statistic
 from arealfast.explore._variables import Block, Variables
 from arealfast.weights._weights import Weights
-
-_BATCHES_PER_SLOT = 4
 
 
 def moran(
@@ -169,16 +167,9 @@ def _test_block(plan: _Plan, block: Block, workers: int) -> tuple[Any, dict[str,
     found = plan.statistic.test(graph.sums, observed, draws, options) | {"n": pairs.n}
     if plan.keep_scatter and squares[0]:
         z = centred[0, pairs.slots] * np.sqrt(pairs.n / squares[0])
-        found["standardized"] = spread(z, graph.sample.rows, plan.w.n)
-        found["lag"] = spread(graph.sample.w._matrix @ z, graph.sample.rows, plan.w.n)
+        found["standardized"] = graph.sample.spread(z)
+        found["lag"] = graph.sample.spread(graph.sample.w._matrix @ z)
     return block.positions, found
-
-
-def _columns_per_batch(variables: Variables, options: Options, executor: Any) -> int:
-    most = variables.columns_per_block(stay_sparse=not options.permutations)
-    if executor is None:
-        return most
-    return min(most, -(-variables.count // (_BATCHES_PER_SLOT * executor_slots(executor))))
 
 
 def _test(
@@ -194,7 +185,7 @@ def _test(
     variables = Variables.read(y, w)
     count, permutations = variables.count, options.permutations
     options.require_room_for_draws(count, "Ask for fewer, or test fewer columns at a time.")
-    size = _columns_per_batch(variables, options, executor)
+    size = variables.columns_per_batch(executor, stay_sparse=not permutations)
     blocks = variables.blocks(w, options.drop_missing, size)
 
     fields: dict[str, Any] = {name: np.full(count, np.nan) for name in TEST_FIELDS}
@@ -218,15 +209,5 @@ def _test(
 
     if variables.single:
         fields = {name: v[0] if v.ndim == 2 else v.item() for name, v in fields.items()}
-    if not permutations:
-        fields["pvalue_permutation"] = None
-    return GlobalTest(
-        name=statistic.title,
-        style=w.style,
-        permutations=permutations,
-        alternative=options.alternative,
-        assumption=options.assumption,
-        columns=variables.names,
-        **fields,
-        **scatter,
-    )
+    fields |= options.described(fields, w.style) | scatter
+    return GlobalTest(name=statistic.title, columns=variables.names, **fields)

@@ -1,7 +1,7 @@
 """The results of tests on a whole map."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -39,14 +39,11 @@ class TestResult(Result):
             "Permutations": f"{self.permutations:,}",
         }
 
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self, order: Literal["C", "F"] = "C") -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in TEST_FIELDS}
-        return {name: np.ravel(values) for name, values in fields.items() if values is not None}
-
-    def _frame(self, columns: dict[str, Any], labels: Any, axis_name: str | None) -> Any:
-        pandas = require("pandas")
-        index = labels if isinstance(labels, pandas.Index) else pandas.Index(list(labels))
-        return pandas.DataFrame(columns, index.rename(axis_name) if index.nlevels == 1 else index)
+        return {
+            name: np.ravel(values, order) for name, values in fields.items() if values is not None
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,4 +86,6 @@ class GlobalTest(TestResult):
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with one row for each variable."""
-        return self._frame(self._columns(), self._labels(), "variable")
+        pandas = require("pandas")
+        index = pandas.Index(list(self._labels()), name="variable", tupleize_cols=False)
+        return pandas.DataFrame(self._columns(), index)

@@ -21,6 +21,14 @@ def unless_rounding(value: Any, magnitude: Any) -> Any:
     return np.where(value > TIE * magnitude, value, 0.0)
 
 
+def standardized(y: Floats) -> tuple[Floats, float]:
+    """Return y, which varies and is at most about 1, with mean 0 and variance 1; and its sd."""
+    z = y - y[0]  # removes a large mean without rounding
+    z -= z.mean()
+    deviation = float(np.sqrt(np.square(z).mean()))
+    return z / deviation, deviation
+
+
 @dataclass(frozen=True)
 class GraphSums:
     """What the moments need of the weights, with u_ij = w_ij + w_ji for i != j."""
@@ -70,6 +78,13 @@ class GraphSums:
         mean = 2 * self.between / (self.n - 1)
         return mean, self._variance(kurtosis, self.difference_effects, 4 * self.pair_effects)
 
+    def join_moments(self, members: int) -> tuple[float, Floats]:
+        """Return the mean and variance of sum(w_ij x_i x_j) off the diagonal, for x of 0 and 1."""
+        n, squares = self.n, members * (self.n - members) / self.n
+        by_site = self.difference_effects * ((members - 1) / n) ** 2 * squares / (n - 1)
+        by_pair = self._variance(binary_kurtosis(members, n), 0, self.pair_effects) * squares**2
+        return self.between * members * (members - 1) / (n * (n - 1)), by_site + by_pair
+
     def _variance(self, kurtosis: Floats, site_effects: float, pair_effects: float) -> Floats:
         n = self.n
         data_sites = unless_rounding(kurtosis - 1, 1) / n
@@ -83,3 +98,7 @@ class GraphSums:
 def normal_kurtosis(n: int) -> float:
     """Return the mean kurtosis of a normal sample. Variances are linear in the kurtosis."""
     return 3 * (n - 1) / (n + 1)
+
+
+def binary_kurtosis(members: int, n: int) -> Floats:
+    return np.asarray(n**2 / (members * (n - members)) - 3)

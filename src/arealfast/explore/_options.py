@@ -67,6 +67,20 @@ class Options:
         draws = 1 + self.permutations
         return self.pvalue((1 + positive) / draws, (1 + negative) / draws)
 
+    def pvalue_of_draws(self, excess: Floats, tie: Any) -> Floats:
+        """Take how much more positive each draw is than the data, along the last axis."""
+        return self.permutation_pvalue((excess >= -tie).sum(axis=-1), (excess <= tie).sum(axis=-1))
+
+    def described(self, fields: dict[str, Any], style: str) -> dict[str, Any]:
+        """Return the attributes of a result that follow from the arguments."""
+        return {
+            "style": style,
+            "permutations": self.permutations,
+            "alternative": self.alternative,
+            "assumption": self.assumption,
+            "pvalue_permutation": fields["pvalue_permutation"] if self.permutations else None,
+        }
+
     def normal_test(self, excess: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """Return z and p, for an excess over the mean that rises with positive autocorrelation.
 

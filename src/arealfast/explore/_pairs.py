@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from arealfast._progress import Advance
 from arealfast._resources import available_memory
 from arealfast._types import Floats
 from arealfast.explore._moments import GraphSums
+
+Source: TypeAlias = int | NDArray[np.uint32]
+"""Where permutations come from: the key of our streams, or the state of a Mersenne Twister."""
 
 # About the inner steps that take as long as starting a thread.
 _STEPS_PER_THREAD = 200_000
@@ -94,7 +97,7 @@ class Pairs:
         self,
         forms: list[int],
         values: Floats,
-        key: int,
+        source: Source,
         permutations: int,
         workers: int,
         advance: Advance | None,
@@ -102,5 +105,7 @@ class Pairs:
         """Return (m, permutations) sums over links, shuffling all rows of `values` alike."""
         sums = np.empty((len(values), permutations))
         threads = self.threads(workers, -(-permutations // _LANES), len(values))
-        permute.simulate(self, np.array(forms, np.int32), values, key, sums, threads, advance)
+        key, twister = (source, None) if isinstance(source, int) else (0, source)
+        codes = np.array(forms, np.int32)
+        permute.simulate(self, codes, values, key, twister, sums, threads, advance)
         return sums

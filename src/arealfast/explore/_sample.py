@@ -37,10 +37,11 @@ class Sample:
     w: Weights
     rows: Integers | None
     """The positions of the sites kept, unless that is all of them."""
+    all_sites: int
 
     @classmethod
     def of(cls, w: Weights, present: Booleans | None, drop_islands: bool) -> Self:
-        sample = cls(w, None)
+        sample = cls(w, None, w.n)
         if present is not None:
             sample = sample._keeping(present)
         if drop_islands:
@@ -58,13 +59,13 @@ class Sample:
         w = self.w.subset(kept)
         if not has_neighbors(w).any():
             raise Untestable("has no two neighbouring sites left. Use weights with more links.")
-        return type(self)(w, np.flatnonzero(kept) if self.rows is None else self.rows[kept])
+        rows = np.flatnonzero(kept) if self.rows is None else self.rows[kept]
+        return type(self)(w, rows, self.all_sites)
 
-
-def spread(values: Floats, rows: Integers | None, n: int) -> Floats:
-    """Put the values of the sites kept back among all `n`, with NaN for the rest."""
-    if rows is None:
-        return values
-    full = np.full((n, *values.shape[1:]), np.nan)
-    full[rows] = values
-    return full
+    def spread(self, values: Floats) -> Floats:
+        """Put values of the sites kept back among all sites, with NaN for the rest."""
+        if self.rows is None:
+            return values
+        full = np.full((self.all_sites, *values.shape[1:]), np.nan)
+        full[self.rows] = values
+        return full

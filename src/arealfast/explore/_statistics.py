@@ -46,9 +46,7 @@ class Statistic:
         expected, variance = np.full(len(sums), factor * mean), factor**2 * variance
         z, pvalue = options.normal_test(self.sign * (statistic - expected), variance)
         excess, tie = self.sign * (simulated - statistic[:, None]), TIE * abs(factor) * graph.reach
-        by_permutation = options.permutation_pvalue(
-            np.count_nonzero(excess >= -tie, axis=1), np.count_nonzero(excess <= tie, axis=1)
-        )
+        by_permutation = options.pvalue_of_draws(excess, tie)
         for values in (expected, variance, z, pvalue, by_permutation):
             values[constant] = np.nan
         return {

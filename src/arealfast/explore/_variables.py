@@ -9,12 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from arealfast._errors import InputError, InputTypeError, warn
+from arealfast._executor import executor_slots
 from arealfast._extras import is_instance
 from arealfast._types import Booleans, Floats, Integers
 from arealfast.weights._data import SiteData, site_data, site_name
 from arealfast.weights._weights import Weights
 
 _BLOCK_VALUES = 1 << 23
+_BATCHES_PER_SLOT = 4
 _MOST_NAMES_LISTED = 5
 
 
@@ -81,11 +83,14 @@ class Variables:
             for start in range(0, len(positions), most_columns)
         )
 
-    def columns_per_block(self, stay_sparse: bool = False) -> int:
-        """Return how many columns make a block, in sparse or in dense form."""
+    def columns_per_batch(self, executor: Any, stay_sparse: bool = False) -> int:
+        """Return how many columns to take at once: few enough to fit, and to keep all busy."""
         is_sparse = stay_sparse and sparse.issparse(self.table)
         values = self.table.nnz // self.count + 1 if is_sparse else self.table.shape[0]
-        return max(_BLOCK_VALUES // values // 8, 1) * 8
+        most = max(_BLOCK_VALUES // values // 8, 1) * 8
+        if executor is None:
+            return most
+        return min(most, -(-self.count // (_BATCHES_PER_SLOT * executor_slots(executor))))
 
     def report(self, faults: dict[int, str]) -> None:
         """Refuse a lone variable that has no result; among many, warn."""

@@ -1,0 +1,146 @@
+#include "permute/bands.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "permute/lanes.h"
+#include "runtime/memory.h"
+
+enum { ROWS_PER_POLL = 64 };
+
+typedef struct {
+    af_run *run;
+    af_bands *bands;
+    af_rings rings;
+    af_lanes *lanes; /* n values, then a sum for each band, for each worker */
+    int32_t *orders; /* (AF_LANES, n) for each worker */
+} band_job;
+
+static int32_t band_of(const af_bands *bands, double length)
+{
+    int32_t first = 0;
+    for (int32_t span = bands->count; span > 1; span -= span / 2)
+        first += bands->limits[first + span / 2 - 1] < length ? span / 2 : 0;
+    return first;
+}
+
+static int32_t end_of_reach(const af_bands *bands, int32_t band)
+{
+    return bands->cumulative ? bands->count : band + 1;
+}
+
+/* Sort a row's neighbours by ring, and set its weights. `ends` starts zeroed. */
+static void sort_row(af_bands *bands, const af_pair_block *block, int32_t row, int32_t *row_bands,
+                     int32_t *ends, int32_t *sorted)
+{
+    int32_t first = block->indptr[row], length = block->indptr[row + 1] - first;
+    double *weights = bands->weights + (int64_t)(block->first_row + row) * bands->count;
+    for (int32_t k = 0; k < length; k++)
+        ends[row_bands[k] = band_of(bands, block->lengths[first + k])]++;
+    for (int32_t band = 0, before = 0; band < bands->count; band++) {
+        int32_t in_ring = ends[band], neighbours = in_ring + (bands->cumulative ? before : 0);
+        weights[band] = neighbours ? 1.0 / neighbours : 0;
+        ends[band] = first + before;
+        before += in_ring;
+    }
+    for (int32_t k = 0; k < length; k++)
+        sorted[ends[row_bands[k]]++] = block->indices[first + k];
+}
+
+/* A pair that is linked both ways is counted at its later row, when both weights are known. */
+static void tally_row(af_bands *bands, const af_pair_block *block, int32_t row,
+                      const int32_t *row_bands, double *restrict returning)
+{
+    int32_t site = block->first_row + row, first = block->indptr[row], count = bands->count;
+    const double *restrict weights = bands->weights + (int64_t)site * count;
+    memset(returning, 0, (size_t)count * sizeof *returning);
+    for (int32_t link = first; link < block->indptr[row + 1]; link++) {
+        int32_t other = block->indices[link], band = row_bands[link - first], back = band;
+        double *restrict inflows = bands->inflows + (int64_t)other * count;
+        for (int32_t b = band, end = end_of_reach(bands, band); b < end; b++)
+            inflows[b] += weights[b];
+        bands->pairs[band]++;
+        if (other > site || (block->returns && isinf(block->returns[link])))
+            continue;
+        if (block->returns && (back = band_of(bands, block->returns[link])) != band &&
+            !bands->cumulative)
+            continue;
+        int32_t both = back > band ? back : band;
+        const double *restrict theirs = bands->weights + (int64_t)other * count;
+        for (int32_t b = both, end = end_of_reach(bands, both); b < end; b++)
+            returning[b] += theirs[b];
+        bands->pairs[both]--;
+    }
+    for (int32_t b = 0; b < count; b++)
+        bands->mutual[b] += weights[b] * returning[b];
+}
+
+static af_status sort_and_tally(af_run *run, af_bands *bands, const af_pair_block *block,
+                                int32_t *ends, int32_t *sorted)
+{
+    int32_t *row_bands = af_alloc(run, bands->n, sizeof *row_bands);
+    double *returning = af_alloc(run, bands->count, sizeof *returning);
+    af_status status = row_bands && returning ? AF_OK : AF_NO_MEMORY;
+    for (int32_t row = 0; status == AF_OK && row < block->rows; row++) {
+        sort_row(bands, block, row, row_bands, ends + (int64_t)row * bands->count, sorted);
+        tally_row(bands, block, row, row_bands, returning);
+        if (row % ROWS_PER_POLL == 0 && af_interrupted(run, 0))
+            status = AF_INTERRUPTED;
+    }
+    af_free(row_bands);
+    af_free(returning);
+    return status;
+}
+
+static af_status sum_group(void *data, int64_t group, int worker)
+{
+    const band_job *job = data;
+    const af_bands *bands = job->bands;
+    int32_t n = bands->n, *orders = job->orders + (int64_t)worker * AF_LANES * n;
+    af_lanes *lanes = job->lanes + worker * ((int64_t)n + bands->count), *sums = lanes + n;
+    int64_t first = group * AF_LANES;
+    int used = af_lanes_in_use(first, 1 + bands->permutations);
+
+    for (int64_t l = 0; l < AF_LANES; l++) {
+        int32_t *order = orders + l * n;
+        if (first + l > 0 && l < used)
+            AF_DISPATCH(job->run, af_shuffle)(bands->key, (uint64_t)(first + l - 1), n, order);
+        else
+            for (int32_t i = 0; i < n; i++)
+                order[i] = i;
+        for (int32_t b = 0; b < bands->count; b++)
+            sums[b][l] = l < used ? bands->sums[(first + l) * bands->count + b] : 0;
+    }
+    AF_DISPATCH(job->run, af_gather)(bands->values, orders, n, lanes);
+    AF_DISPATCH(job->run, af_add_rings)(&job->rings, bands->form, lanes, sums);
+    for (int l = 0; l < used; l++)
+        for (int32_t b = 0; b < bands->count; b++)
+            bands->sums[(first + l) * bands->count + b] = sums[b][l];
+    af_advance(job->run, (int64_t)used * job->rings.rows);
+    return AF_OK;
+}
+
+af_status af_add_block(af_run *run, af_bands *bands, const af_pair_block *block)
+{
+    int64_t n = bands->n, count = bands->count;
+    int32_t *ends = af_alloc_zeroed(run, block->rows * count, sizeof *ends);
+    int32_t *sorted = af_alloc(run, block->indptr[block->rows], sizeof *sorted);
+    band_job job = {
+        .run = run,
+        .bands = bands,
+        .rings = {block->first_row, block->rows, bands->count, bands->cumulative, ends, sorted,
+                  bands->weights + block->first_row * count},
+        .lanes = af_alloc(run, run->workers * (n + count), sizeof(af_lanes)),
+        .orders = af_alloc(run, run->workers * n * AF_LANES, sizeof(int32_t)),
+    };
+    af_status status = AF_NO_MEMORY;
+    if (ends && sorted && job.lanes && job.orders)
+        status = sort_and_tally(run, bands, block, ends, sorted);
+    if (status == AF_OK)
+        status = af_parallel_for(run, af_groups_of_lanes(1 + bands->permutations), sum_group, &job);
+    af_free(ends);
+    af_free(sorted);
+    af_free(job.lanes);
+    af_free(job.orders);
+    return status;
+}

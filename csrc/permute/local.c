@@ -1,0 +1,235 @@
+#include "permute/local.h"
+
+#include <float.h>
+#include <math.h>
+
+#include "permute/tiles.h"
+#include "runtime/memory.h"
+#include "runtime/random.h"
+
+enum {
+    FEWEST_GROUPS_LOG2 = 6,
+    MOST_MEMBERS = 512,
+    CACHED_ENTRIES = 3072, /* tiles of this many values stay in the first-level cache */
+    NONE = -1,
+};
+static const double TIE = 1e-12;
+
+/* Position t means site t + 1 to the sites up to t, and site t to later ones. So as a group's
+ * members take their turns, each entry of the tiles changes once. */
+typedef struct {
+    double value;
+    int64_t next;
+} change;
+
+typedef struct {
+    af_focal_site focal;
+    int64_t first_change; /* the list of entries that change at this member's turn */
+    double origin, sum, squares;
+} member;
+
+typedef struct {
+    af_tiles tiles;
+    change *changes;
+    member *members;
+    double *sums;
+    int32_t *row, *swaps;
+    int32_t *pool; /* pool[t] + t lists all positions; zero between draws */
+} workspace;
+
+typedef struct {
+    af_run *run;
+    const af_local_test *test;
+    int groups_log2; /* site i is in group i mod 2^groups_log2 */
+    workspace *spaces;
+} local_job;
+
+static member observe_site(const af_local_test *test, int64_t site)
+{
+    const af_links *links = &test->links;
+    int32_t first = links->indptr[site], neighbours = links->indptr[site + 1] - first;
+    double own = test->values[site], sum = 0, magnitude = 0;
+    for (int32_t link = first; link < first + neighbours; link++) {
+        double weight = links->weights[link], other = test->values[links->indices[link]];
+        if (test->form == AF_DIFFERENCE) {
+            sum += weight * ((own - other) * (own - other));
+            magnitude += fabs(weight * (own - other)) * (fabs(own) + fabs(other));
+        } else {
+            sum += weight * other;
+            magnitude += fabs(weight) * (fabs(other) + test->spread);
+        }
+    }
+    test->results[site].observed = sum;
+    double tie = (TIE + DBL_EPSILON * neighbours) * magnitude;
+    return (member){.focal = {links->weights + first, neighbours, own, sum - tie, sum + tie, 0, 0}};
+}
+
+/* The head of a Fisher-Yates shuffle, undone afterwards. */
+static const int32_t *draw_row(workspace *space, af_stream *stream, int32_t positions)
+{
+    int32_t *pool = space->pool, width = (int32_t)space->tiles.width;
+    for (int32_t k = 0; k < width; k++) {
+        int32_t t = k + (int32_t)af_random_below(stream, (uint32_t)(positions - k));
+        space->swaps[k] = t;
+        space->row[k] = pool[t] + t;
+        pool[t] = pool[k] + k - t;
+    }
+    for (int32_t k = 0; k < width; k++)
+        pool[space->swaps[k]] = 0;
+    return space->row;
+}
+
+static void fill_tiles(const local_job *job, workspace *space, af_stream *stream, int64_t group,
+                       int64_t first, int64_t count)
+{
+    const af_local_test *test = job->test;
+    af_tiles *tiles = &space->tiles;
+    int64_t to_turn = ((int64_t)1 << job->groups_log2) - group;
+    tiles->count = (count + AF_TILE - 1) / AF_TILE;
+    for (int64_t p = 0; p < tiles->count * AF_TILE; p++) {
+        int64_t entry = p / AF_TILE * tiles->width * AF_TILE + p % AF_TILE;
+        if (p >= count) {
+            tiles->values[entry] = NAN;
+            for (int64_t k = 1; k < tiles->width; k++)
+                tiles->values[entry + k * AF_TILE] = 0;
+            continue;
+        }
+        const int32_t *row = test->table ? test->table + (first + p) * test->table_width
+                                         : draw_row(space, stream, test->links.n - 1);
+        for (int64_t k = 0; k < tiles->width; k++, entry += AF_TILE) {
+            member *turn = &space->members[(row[k] + to_turn) >> job->groups_log2];
+            tiles->values[entry] = test->values[row[k] + 1];
+            space->changes[entry] = (change){test->values[row[k]], turn->first_change};
+            turn->first_change = entry;
+        }
+    }
+}
+
+static void add_moments(member *site, const double *sums, int64_t count)
+{
+    double sum[2] = {0}, squares[2] = {0};
+    for (int64_t p = 0; p < count; p += 2) {
+        for (int l = 0; l < 2; l++) {
+            double excess = p + l < count ? sums[p + l] - site->origin : 0;
+            sum[l] += excess;
+            squares[l] += excess * excess;
+        }
+    }
+    site->sum += sum[0] + sum[1];
+    site->squares += squares[0] + squares[1];
+}
+
+static void take_turn(const local_job *job, workspace *space, member *turn, int64_t site,
+                      int64_t first, int64_t count)
+{
+    const af_local_test *test = job->test;
+    double *sums = space->sums;
+    for (int64_t entry = turn->first_change; entry != NONE; entry = space->changes[entry].next)
+        space->tiles.values[entry] = space->changes[entry].value;
+
+    if (turn->focal.neighbours > 0) {
+        AF_DISPATCH(job->run, af_sum_tiles)(&space->tiles, test->form, &turn->focal, sums);
+    } else {
+        turn->focal.at_least = turn->focal.at_most = first + count;
+        for (int64_t p = 0; p < count; p++)
+            sums[p] = 0;
+    }
+    if (first == 0)
+        turn->origin = sums[0];
+    if (test->with_moments)
+        add_moments(turn, sums, count);
+    if (test->draws) {
+        double *draws = test->draws + site * test->permutations + first;
+        double offset = test->offsets[site], factor = test->factors[site];
+        for (int64_t p = 0; p < count; p++)
+            draws[p] = offset + factor * sums[p];
+    }
+}
+
+static void store_result(const af_local_test *test, const member *site, af_site_result *result)
+{
+    double draws = (double)test->permutations, excess = draws ? site->sum / draws : 0;
+    result->at_least = (double)site->focal.at_least;
+    result->at_most = (double)site->focal.at_most;
+    result->mean = site->origin + excess;
+    result->variance = draws ? fmax(site->squares / draws - excess * excess, 0) : 0;
+}
+
+static af_status test_group(void *data, int64_t group, int worker)
+{
+    const local_job *job = data;
+    const af_local_test *test = job->test;
+    workspace space = job->spaces[worker];
+    int64_t step = (int64_t)1 << job->groups_log2, size = (test->links.n - group + step - 1) / step;
+
+    space.tiles.width = 1;
+    for (int64_t m = 0; m < size; m++) {
+        space.members[m] = observe_site(test, group + m * step);
+        if (space.members[m].focal.neighbours > space.tiles.width)
+            space.tiles.width = space.members[m].focal.neighbours;
+    }
+    int64_t cached_tiles = CACHED_ENTRIES / AF_TILE / space.tiles.width;
+    int64_t chunk = AF_TILE * (cached_tiles ? cached_tiles : 1);
+    af_stream stream = af_stream_at(test->key, (uint64_t)group);
+    for (int64_t first = 0; first < test->permutations; first += chunk) {
+        if (first > 0 && af_interrupted(job->run, worker))
+            return AF_INTERRUPTED;
+        int64_t count = test->permutations - first < chunk ? test->permutations - first : chunk;
+        for (int64_t m = 0; m <= size; m++)
+            space.members[m].first_change = NONE;
+        fill_tiles(job, &space, &stream, group, first, count);
+        for (int64_t m = 0; m < size; m++)
+            take_turn(job, &space, &space.members[m], group + m * step, first, count);
+    }
+    for (int64_t m = 0; m < size; m++)
+        store_result(test, &space.members[m], &test->results[group + m * step]);
+    af_advance(job->run, size);
+    return AF_OK;
+}
+
+static bool reserve(af_run *run, workspace *space, int32_t n, int64_t widest)
+{
+    int64_t entries = widest * AF_TILE > CACHED_ENTRIES ? widest * AF_TILE : CACHED_ENTRIES;
+    return (space->tiles.values = af_alloc(run, entries, sizeof(double))) &&
+           (space->changes = af_alloc(run, entries, sizeof(change))) &&
+           (space->members = af_alloc(run, MOST_MEMBERS + 1, sizeof(member))) &&
+           (space->sums = af_alloc(run, CACHED_ENTRIES, sizeof(double))) &&
+           (space->row = af_alloc(run, widest, sizeof(int32_t))) &&
+           (space->swaps = af_alloc(run, widest, sizeof(int32_t))) &&
+           (space->pool = af_alloc_zeroed(run, n, sizeof(int32_t)));
+}
+
+static void release(workspace *space)
+{
+    af_free(space->tiles.values);
+    af_free(space->changes);
+    af_free(space->members);
+    af_free(space->sums);
+    af_free(space->row);
+    af_free(space->swaps);
+    af_free(space->pool);
+}
+
+af_status af_permute_locally(af_run *run, const af_local_test *test)
+{
+    int32_t n = test->links.n, widest = 1;
+    for (int32_t site = 0; site < n; site++)
+        if (test->links.indptr[site + 1] - test->links.indptr[site] > widest)
+            widest = test->links.indptr[site + 1] - test->links.indptr[site];
+    local_job job = {run, test, FEWEST_GROUPS_LOG2, NULL};
+    while (((int64_t)MOST_MEMBERS << job.groups_log2) < n)
+        job.groups_log2++;
+    int64_t groups = (int64_t)1 << job.groups_log2;
+
+    if (!(job.spaces = af_alloc_zeroed(run, run->workers, sizeof(workspace))))
+        return AF_NO_MEMORY;
+    bool ready = true;
+    for (int worker = 0; ready && worker < run->workers; worker++)
+        ready = reserve(run, &job.spaces[worker], n, widest);
+    af_status status =
+        ready ? af_parallel_for(run, groups < n ? groups : n, test_group, &job) : AF_NO_MEMORY;
+    for (int worker = 0; worker < run->workers; worker++)
+        release(&job.spaces[worker]);
+    af_free(job.spaces);
+    return status;
+}

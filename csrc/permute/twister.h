@@ -1,0 +1,21 @@
+/* The Mersenne Twister (Matsumoto and Nishimura 1998), drawn as numpy.random.RandomState does. */
+#ifndef AF_TWISTER_H
+#define AF_TWISTER_H
+
+#include <stdint.h>
+
+#include "runtime/isa.h"
+
+enum { AF_TWISTER_WORDS = 624 };
+
+typedef struct {
+    uint32_t words[AF_TWISTER_WORDS];
+    uint32_t used; /* at most AF_TWISTER_WORDS */
+} af_twister;
+
+/* The draws of `count` successive shuffles of n items, as (count, n). From the last item down,
+ * item i swaps with item partners[i]. */
+AF_DECLARE_VARIANTS(void, af_draw_partners,
+                    (af_twister * twister, int32_t n, int64_t count, int32_t *partners));
+
+#endif

@@ -1,0 +1,165 @@
+"""Local statistics: where on the map the autocorrelation lies."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from arealfast._checks import flag
+from arealfast._resources import require_memory
+from arealfast.explore._columnwise import each_column
+from arealfast.explore._local_result import LocalGeary, LocalGetisOrd, LocalMoran
+from arealfast.explore._local_statistics import local_test
+from arealfast.explore._options import Options, require_weights
+from arealfast.explore._sample import require_testable
+from arealfast.explore._statistics import TEST_FIELDS
+from arealfast.explore._variables import Variables
+from arealfast.weights._weights import Weights
+
+_SITE_FIELDS = (*TEST_FIELDS, "standardized", "lag")
+
+
+def local_moran(
+    y: Any,
+    w: Weights,
+    permutations: int = 999,
+    alternative: str = "two-sided",
+    *,
+    islands: str = "keep",
+    missing: str = "raise",
+    keep_simulations: bool = False,
+    rng: Any = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> LocalMoran:
+    """Find clusters and outliers with Anselin's local Moran statistic.
+
+    With z = y - mean(y), site i gets z_i (Wz)_i / mean(z^2). Moments and permutations are
+    conditional: the site keeps its value, and its neighbours draw from the rest.
+
+    Parameters
+    ----------
+    y, w, permutations, alternative, islands, missing, rng, workers, executor, progress
+        As for `moran`. Islands, and sites left out, get NaN p-values.
+    keep_simulations : bool
+        Keep every draw as `simulated`, at 8 bytes for each site and permutation.
+
+    Returns
+    -------
+    LocalMoran
+        Arrays of n values, or (n, m) for m variables, and cluster `labels()`.
+    """
+    options = Options.checked(permutations, alternative, islands, missing, rng)
+    fields = _fields("moran", y, w, options, keep_simulations, workers, executor, progress)
+    return LocalMoran(name="Local Moran's I", **fields)
+
+
+def local_geary(
+    y: Any,
+    w: Weights,
+    permutations: int = 999,
+    alternative: str = "two-sided",
+    *,
+    islands: str = "keep",
+    missing: str = "raise",
+    keep_simulations: bool = False,
+    rng: Any = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> LocalGeary:
+    """Find sites that resemble their neighbours, or differ from them, with the local Geary.
+
+    With z = y - mean(y), site i gets sum_j w_ij (y_i - y_j)^2 / mean(z^2). A low value is positive
+    autocorrelation. The parameters are those of `local_moran`.
+
+    Returns
+    -------
+    LocalGeary
+    """
+    options = Options.checked(permutations, alternative, islands, missing, rng)
+    fields = _fields("geary", y, w, options, keep_simulations, workers, executor, progress)
+    return LocalGeary(name="Local Geary's C", **fields)
+
+
+def getis_ord(
+    y: Any,
+    w: Weights,
+    star: bool = False,
+    permutations: int = 999,
+    alternative: str = "two-sided",
+    *,
+    islands: str = "keep",
+    missing: str = "raise",
+    keep_simulations: bool = False,
+    rng: Any = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> LocalGetisOrd:
+    """Find hot and cold spots with the local G of Getis and Ord.
+
+    G_i is sum_j w_ij y_j / sum_j y_j over j != i. It is a share only for y >= 0, and NaN where the
+    divisor is zero, but `z` and the p-values hold for any y.
+
+    Parameters
+    ----------
+    star : bool
+        G*, which includes j = i. Self-links of `w` are used as given. If it has none, each site
+        weighs as much as its heaviest neighbour, and row-standardised weights still sum to 1.
+    alternative : {"two-sided", "positive", "negative"}
+        "positive" looks for hot spots, and "negative" for cold ones.
+    y, w, permutations, islands, missing, keep_simulations, rng, workers, executor, progress
+        As for `local_moran`.
+
+    Returns
+    -------
+    LocalGetisOrd
+    """
+    options = Options.checked(permutations, alternative, islands, missing, rng)
+    kind, name = ("getis_ord_star", "G*") if flag(star, "star") else ("getis_ord", "G")
+    fields = _fields(kind, y, w, options, keep_simulations, workers, executor, progress)
+    return LocalGetisOrd(name=f"Getis-Ord {name}", **fields)
+
+
+def _fields(
+    kind: str,
+    y: Any,
+    w: Weights,
+    options: Options,
+    keep_simulations: bool,
+    workers: int | None,
+    executor: Any,
+    progress: bool | None,
+) -> dict[str, Any]:
+    require_testable(require_weights(w))
+    variables, keep = Variables.read(y, w), flag(keep_simulations, "keep_simulations")
+    shape, draws = (w.n, variables.count), keep * options.permutations
+    require_memory(
+        8 * w.n * variables.count * (len(_SITE_FIELDS) + draws),
+        f"The local statistics of {variables.count:,} variables at {w.n:,} sites",
+        "Leave keep_simulations off." if keep else "Test fewer columns at a time.",
+    )
+    test = partial(local_test, kind, keep)
+    results = each_column(test, variables, w, options, workers, executor, progress, (w.n, "sites"))
+    fields: dict[str, Any]
+    if variables.single:
+        fields = dict(results)[0]
+    else:
+        fields = {name: np.full(shape, np.nan, order="F") for name in _SITE_FIELDS}
+        if keep:
+            fields["simulated"] = np.full((*shape, draws), np.nan)
+        for position, found in results:
+            for name, values in fields.items():
+                values[:, position] = found[name]
+    tested = np.count_nonzero(~np.isnan(fields["standardized"]), axis=0)
+    return (
+        fields
+        | options.described(fields, w.style)
+        | {
+            "n": int(tested) if variables.single else tested,
+            "columns": variables.names,
+            "_index": w._ids if variables.index is None else variables.index,
+        }
+    )

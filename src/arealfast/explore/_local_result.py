@@ -1,0 +1,141 @@
+"""The results of local statistics."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from arealfast._checks import finite_number, flag
+from arealfast._errors import InputError
+from arealfast._extras import require
+from arealfast._summary import Summary, Table
+from arealfast._types import Floats, Integers
+from arealfast.explore._global_result import TestResult
+
+
+def _benjamini_hochberg(pvalues: Floats) -> Floats:
+    order = np.argsort(pvalues)[: np.count_nonzero(~np.isnan(pvalues))]
+    scaled = pvalues[order] * len(order) / np.arange(1, len(order) + 1)
+    adjusted = np.full(len(pvalues), np.nan)
+    adjusted[order] = np.minimum.accumulate(scaled[::-1])[::-1]
+    return adjusted
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LocalTest(TestResult):
+    """The result of a local statistic. Arrays are (n,), or (n, m) for m variables.
+
+    Attributes
+    ----------
+    statistic, expected, variance : ndarray
+        Each site's statistic, and its exact mean and variance without autocorrelation.
+    z, pvalue : ndarray
+        The standardised statistic, and its p-value from the normal distribution.
+    pvalue_permutation : ndarray or None
+        From conditional permutation; None without permutations.
+    simulated : ndarray or None
+        The draws, along one more axis at the end, if they were kept.
+    standardized, lag : ndarray
+        y with mean 0 and variance 1, and W times that.
+    categories : tuple of str
+        The values that `labels` can take; the first is "Not significant".
+    n, columns, name, style, permutations, alternative, assumption
+        As in `GlobalTest`.
+    """
+
+    categories: ClassVar[tuple[str, ...]]
+
+    standardized: Floats
+    lag: Floats
+    columns: tuple[Any, ...] | None
+    simulated: Floats | None = None
+    _index: Any
+
+    @abstractmethod
+    def _kinds(self) -> Integers:
+        """Return the category that each site has if it is significant."""
+
+    def _best_pvalues(self) -> Floats:
+        return self.pvalue if self.pvalue_permutation is None else self.pvalue_permutation
+
+    def adjusted_pvalues(self) -> Floats:
+        """Return p-values adjusted for the false discovery rate over each variable's sites.
+
+        The method is Benjamini and Hochberg's, on the permutation p-values if there are any.
+        """
+        return np.apply_along_axis(_benjamini_hochberg, 0, self._best_pvalues())
+
+    def _codes(self, alpha: float = 0.05, fdr: bool = False) -> Integers:
+        if not 0 < finite_number(alpha, "alpha") <= 1:
+            raise InputError(f"alpha must be above 0 and at most 1, such as 0.05, not {alpha}.")
+        pvalues = self.adjusted_pvalues() if flag(fdr, "fdr") else self._best_pvalues()
+        return np.where(pvalues <= alpha, self._kinds(), 0)
+
+    def labels(self, alpha: float = 0.05, fdr: bool = False) -> NDArray[np.str_]:
+        """Name each site's kind of cluster, as one of `categories`.
+
+        Parameters
+        ----------
+        alpha : float
+            A site is significant where its p-value, by permutation if there is one, is at most
+            this. Islands and sites left out never are.
+        fdr : bool
+            Hold the false discovery rate to `alpha` instead, through `adjusted_pvalues`.
+        """
+        return np.array(self.categories)[self._codes(alpha, fdr)]
+
+    def summary(self) -> Summary:
+        """Return the number of sites in each category, as printable text."""
+        codes = self._codes().reshape(len(self.z), -1)
+        counts = {name: (codes == k).sum(axis=0) for k, name in enumerate(self.categories)}
+        names = self.columns or (range(codes.shape[1]) if self.z.ndim == 2 else ["y"])
+        note = "Sites by label at alpha = 0.05, not adjusted for multiple tests: see labels()."
+        return Summary.of(self.name, self._facts(), [Table({"variable": names, **counts})], [note])
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame with one row for each site, or each variable and site."""
+        pandas = require("pandas")
+        index = pandas.RangeIndex(len(self.z)) if self._index is None else self._index
+        if self.z.ndim == 2:
+            names = pandas.Index(self.columns or range(self.z.shape[1])).to_flat_index()
+            levels = [names, pandas.Index(index).to_flat_index()]
+            index = pandas.MultiIndex.from_product(levels, names=["variable", "site"])
+        label = pandas.Categorical.from_codes(self._codes().ravel("F"), self.categories)
+        return pandas.DataFrame(self._columns("F") | {"label": label}, index)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LocalMoran(LocalTest):
+    """The result of `local_moran`: see `LocalTest`. "High-Low" is a high site among low ones."""
+
+    categories = ("Not significant", "High-High", "Low-High", "Low-Low", "High-Low")
+
+    def _kinds(self) -> Integers:
+        high = self.standardized > 0
+        return np.where(self.lag > 0, np.where(high, 1, 2), np.where(high, 4, 3))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LocalGeary(LocalTest):
+    """The result of `local_geary`: see `LocalTest`.
+
+    "Other positive" is a site that resembles neighbours on the other side of the mean.
+    """
+
+    categories = ("Not significant", "High-High", "Low-Low", "Other positive", "Negative")
+
+    def _kinds(self) -> Integers:
+        high, among_high = self.standardized > 0, self.lag > 0
+        return np.select([self.z > 0, high != among_high, high], [4, 3, 1], 2)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LocalGetisOrd(LocalTest):
+    """The result of `getis_ord`: see `LocalTest`."""
+
+    categories = ("Not significant", "Hot spot", "Cold spot")
+
+    def _kinds(self) -> Integers:
+        return np.where(self.z > 0, 1, 2)
