@@ -1,0 +1,35 @@
+/* Random-probe estimates of traces, eight probes at a time in single precision.
+ *
+ * Bit k of signs[i] is the sign of probe k at site i. */
+#ifndef AF_PROBES_H
+#define AF_PROBES_H
+
+#include "runtime/run.h"
+
+enum { AF_PROBES = 8 };
+
+/* The n x n matrix `unit * values`, whose spectral radius should be near 1. */
+typedef struct {
+    int32_t n;
+    const int32_t *indptr, *indices;
+    const double *values;
+    double unit;
+} af_operator;
+
+/* The Lanczos tridiagonal of a symmetric A from each probe. Outputs are steps x AF_PROBES;
+ * off_diagonal[j] joins rows j and j + 1. */
+af_status af_probe_lanczos(af_run *run, const af_operator *a, const uint8_t *signs, int steps,
+                           double *diagonal, double *off_diagonal);
+
+/* moments[j] = the mean over probes z of z' A^(j + 1) z, for j below `count`. */
+af_status af_probe_moments(af_run *run, const af_operator *a, const uint8_t *signs, int count,
+                           double *moments);
+
+/* For each probe z, |S p(A) S^-1 z - S^-1 p(B) S z|^2 with S = diag(scale). The polynomial p has
+ * degree + 1 coefficients, in the Chebyshev basis or else the power basis. */
+af_status af_probe_differences(af_run *run, const af_operator *a, const af_operator *b,
+                               const double *scale, const uint8_t *signs,
+                               const double *coefficients, int degree, bool chebyshev,
+                               double *squared_norms);
+
+#endif
