@@ -96,7 +96,9 @@ def tall_qr(blocks, const double[::1] row_scale, int workers):
             columns[filled].first = &block[0, j]
             columns[filled].stride = block.strides[0] // <Py_ssize_t>sizeof(double)
             filled += 1
-    cdef const double *scale = NULL if row_scale is None else &row_scale[0]
+    cdef const double *scale = NULL
+    if row_scale is not None:
+        scale = &row_scale[0]
     result = np.empty((width, width))
     cdef double[:, ::1] out = result
     cdef Run run = Run(workers)

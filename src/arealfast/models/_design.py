@@ -29,13 +29,18 @@ class Regressors:
     """(n, k) and our own, with the intercept first."""
     names: tuple[str, ...]
     has_intercept: bool
-    labelled: bool
-    """Whether the names came from a pandas object, so that results should carry them too."""
+
+
+def read_table(data: Any, w: Weights | None, name: str) -> SiteData:
+    """Read data in site order. A formula without row labels has read its own."""
+    if isinstance(data, SiteData):
+        return replace(read_table(data.values, w, name), columns=data.columns)
+    return table_data(data, name) if w is None else site_data(data, w, name)
 
 
 def read_columns(data: Any, w: Weights | None, n: int, name: str) -> SiteData:
     """Read one or several named columns, in site order."""
-    table = table_data(data, name) if w is None else site_data(data, w, name)
+    table = read_table(data, w, name)
     if len(table.values) != n:
         raise InputError(f"{name} has {len(table.values)} rows, but y has {n}. Give one for each.")
     values = table.values if table.values.ndim == 2 else table.values[:, None]
@@ -61,7 +66,7 @@ def with_intercept(table: SiteData | None, w: Weights | None, n: int, wanted: bo
     wanted = flag(wanted, "intercept")
     if table is None:
         table = SiteData(np.empty((n, 0)), (), None)
-    require_finite(table, w, "X", 'Fill it in, or leave such sites out with missing="drop".')
+    require_finite(table, w, "X", "Fill it in, or leave the site out.")
     columns, names = table.values, list(table.columns or ())
     constant = _constant_column(columns)
     if constant is not None:
@@ -74,7 +79,7 @@ def with_intercept(table: SiteData | None, w: Weights | None, n: int, wanted: bo
     else:
         values = np.array(columns, order="C")
     has_intercept = wanted or constant is not None
-    return Regressors(read_only(values), tuple(names), has_intercept, table.index is not None)
+    return Regressors(read_only(values), tuple(names), has_intercept)
 
 
 def explaining_columns(triangle: Floats, j: int) -> list[int] | None:

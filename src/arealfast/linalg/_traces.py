@@ -1,0 +1,129 @@
+"""The traces in an information matrix: exact, or from seeded probes with a measured error."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from arealfast._kernels import krylov
+from arealfast._resources import resolve_workers
+from arealfast._types import Floats, Integers
+from arealfast.linalg._links import canonical
+from arealfast.linalg._resolvent import Resolvent, Solver
+from arealfast.linalg._surrogate import convergence_ratio, probe_signs
+
+_BLOCK_ENTRIES = 1 << 21
+# Past this degree, a factorisation is cheaper than a polynomial.
+_HIGHEST_DEGREE = 48
+
+
+def column_blocks(count: int, n: int) -> Iterator[range]:
+    """Split `count` vectors of length n into blocks of bounded memory."""
+    width = min(max(_BLOCK_ENTRIES // n // 8 * 8, 8), 128)
+    return (range(first, min(first + width, count)) for first in range(0, count, width))
+
+
+def unit_vectors(sites: Integers, n: int) -> Iterator[Floats]:
+    """Yield the columns of the identity at `sites`, in blocks."""
+    for block in column_blocks(len(sites), n):
+        vectors = np.zeros((n, len(block)))
+        vectors[sites[block.start : block.stop], np.arange(len(block))] = 1
+        yield vectors
+
+
+def coloured_probes(
+    graph: sparse.csr_array, sites: Integers, colours: int, draw: int
+) -> Iterator[Floats]:
+    """Yield, in blocks, one probe for each colour: random signs at sites that lie far apart.
+
+    Their quadratic forms add up to an unbiased trace, whose error comes only from the entries
+    that join sites of one colour (Tang and Saad 2012).
+    """
+    n = graph.shape[0]
+    colour = krylov.spread_colours(graph.indptr, graph.indices, colours)[sites]
+    signs = 1.0 - 2 * (probe_signs(len(sites), batch=2 * colours + draw) & 1)
+    for block in column_blocks(colours, n):
+        chosen = np.flatnonzero((colour >= block.start) & (colour < block.stop))
+        vectors = np.zeros((n, len(block)))
+        vectors[sites[chosen], colour[chosen] - block.start] = signs[chosen]
+        yield vectors
+
+
+def _solved_norms(
+    resolvent: Resolvent, factor: Solver, root: Floats, vectors: Floats, workers: int | None
+) -> Floats:
+    """Return |(G - G')v|^2 for each vector, by solves."""
+    root = root[:, None]
+    forward = resolvent.matrix @ factor.solve(vectors * root, workers=workers) / root
+    forward -= factor.solve(resolvent.matrix.T @ (vectors / root), True, workers=workers) * root
+    return np.einsum("ij,ij->j", forward, forward)
+
+
+def _polynomial(reach: float, symmetric: bool, accuracy: float) -> Floats | None:
+    """Return coefficients for x / (1 - reach x) on the unit interval or disc, if few will do."""
+    ratio = convergence_ratio(abs(reach), symmetric)
+    if ratio >= 1:
+        return None
+    degree = 1 + math.ceil(math.log(accuracy * (1 - ratio)) / math.log(max(ratio, 1e-3)))
+    if degree > _HIGHEST_DEGREE:
+        return None
+    if symmetric:
+        return np.polynomial.chebyshev.chebinterpolate(lambda x: x / (1 - reach * x), degree)
+    return np.append(0, reach ** np.arange(degree))
+
+
+def _probe_norms(
+    resolvent: Resolvent, rho: float, root: Floats, workers: int | None
+) -> Callable[[int], Floats]:
+    """Return the function that gives |(G - G')z|^2 for a batch of eight probes."""
+    n, radius, symmetry = resolvent.n, resolvent.radius_bound, resolvent.symmetry
+    coefficients = _polynomial(rho * radius, symmetry is not None, 1e-3 if symmetry else 2e-4)
+    if coefficients is None:
+        factor = resolvent.factor(rho, workers)
+
+        def by_solves(batch: int) -> Floats:
+            probes = 1.0 - 2 * np.unpackbits(probe_signs(n, batch)[:, None], axis=1)
+            return _solved_norms(resolvent, factor, root, probes, workers)
+
+        return by_solves
+
+    if symmetry:
+        forward, backward, scale = symmetry.matrix, symmetry.matrix, np.sqrt(symmetry.scale) / root
+    else:
+        forward, backward, scale = resolvent.matrix, canonical(resolvent.matrix.T), 1 / root
+    scale /= math.sqrt(scale.min() * scale.max())
+
+    def by_polynomial(batch: int) -> Floats:
+        return radius**2 * krylov.differences(
+            *(forward, backward, 1 / radius, scale, probe_signs(n, batch), coefficients),
+            chebyshev=symmetry is not None,
+            workers=resolve_workers(workers),
+        )
+
+    return by_polynomial
+
+
+def asymmetry(
+    resolvent: Resolvent, rho: float, variances: Floats, tolerance: float, workers: int | None
+) -> tuple[float, float]:
+    """Return |G - G'|^2 / 2 for G = K^-1/2 W (I - rho W)^-1 K^1/2, and a bound on its error.
+
+    Probes are added until the bound is below `tolerance` plus 0.1% of the value. With no
+    tolerance, or once that is as cheap, the value is exact.
+    """
+    n, scale = resolvent.n, resolvent.scale
+    if scale is not None and np.ptp(ratios := scale / variances) <= 1e-12 * ratios[0]:
+        return 0.0, 0.0
+    root = np.sqrt(variances)
+    if tolerance > 0:
+        probe_norms, norms = _probe_norms(resolvent, rho, root, workers), np.empty(0)
+        while len(norms) < n / 4:
+            norms = np.append(norms, probe_norms(1 + len(norms)) / 2)
+            # Four standard errors, and more while the spread itself is uncertain.
+            error = (4 + 16 / len(norms)) * norms.std(ddof=1) / math.sqrt(len(norms))
+            if error <= tolerance + 1e-3 * norms.mean():
+                return float(norms.mean()), float(error)
+    factor = resolvent.factor(rho, workers)
+    blocks = unit_vectors(np.arange(n), n)
+    return sum(_solved_norms(resolvent, factor, root, v, workers).sum() for v in blocks) / 2, 0.0

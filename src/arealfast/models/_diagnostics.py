@@ -1,0 +1,121 @@
+"""Tests of least-squares residuals, for choosing a spatial model."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from arealfast._checks import one_of
+from arealfast._errors import InputError, warn
+from arealfast._types import Floats
+from arealfast.fields._terms import require_weights
+from arealfast.linalg._tall import back_substitute
+from arealfast.models._families import OLS
+from arealfast.models._significance import ChiSquaredTest, TabularResult
+from arealfast.weights import Weights
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LMTests(TabularResult):
+    """Five Lagrange multiplier tests, each with a `statistic`, `df` and `pvalue`."""
+
+    error: ChiSquaredTest
+    lag: ChiSquaredTest
+    robust_error: ChiSquaredTest
+    robust_lag: ChiSquaredTest
+    sarma: ChiSquaredTest
+    style: str
+
+    def _table(self) -> tuple[str, dict[str, object], dict[str, Any]]:
+        tests = (self.error, self.lag, self.robust_error, self.robust_lag, self.sarma)
+        keys = ("name", "statistic", "df", "pvalue")
+        columns = {key: [getattr(test, key) for test in tests] for key in keys}
+        return "Lagrange multiplier tests", {"Weights": self.style}, columns
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResidualMoran(TabularResult):
+    """Moran's I of regression residuals, with its moments under normality."""
+
+    statistic: float
+    expected: float
+    variance: float
+    z: float
+    pvalue: float
+    alternative: str
+    style: str
+
+    def _table(self) -> tuple[str, dict[str, object], dict[str, Any]]:
+        keys = ("statistic", "expected", "variance", "z", "pvalue")
+        columns = {"": ["I"], **{key: [getattr(self, key)] for key in keys}}
+        facts: dict[str, object] = {"Weights": self.style, "Alternative": self.alternative}
+        return "Moran's I of residuals", facts, columns
+
+
+def _least_squares(y: Any, X: Any, w: Weights, intercept: bool) -> tuple[Floats, Floats, Floats]:
+    """Return an orthonormal basis of the regressors, the fitted values and the residuals."""
+    if require_weights(w).n_links == 0:
+        raise InputError("w has no links, so there is nothing to test. Build other weights.")
+    problem = OLS(y, X, w, intercept=intercept)._problem
+    k, triangle = problem.X.shape[1], problem.triangle
+    basis = problem.X @ back_substitute(triangle[:k, :k], np.eye(k))
+    fitted = basis @ triangle[:k, k]
+    return basis, fitted, problem.y - fitted
+
+
+def lm_tests(y: Any, X: Any, w: Weights, *, intercept: bool = True) -> LMTests:
+    """Test OLS against spatial errors and a spatial lag (Anselin, Bera, Florax and Yoon 1996).
+
+    Where the lag of the fitted values adds nothing to X, as with an intercept alone and
+    row-standardised weights, the two alternatives coincide and the last three tests are NaN.
+    """
+    basis, fitted, residuals = _least_squares(y, X, w, intercept)
+    W, sigma2 = w._matrix, float(residuals @ residuals) / w.n
+    trace = float(np.sum((W + W.T).data ** 2)) / 2
+    lagged_fit = W @ fitted
+    lagged_fit -= basis @ (basis.T @ lagged_fit)
+    shift = float(lagged_fit @ lagged_fit) / sigma2
+    error = float(residuals @ (W @ residuals)) / sigma2
+    excess = float(residuals @ lagged_fit) / sigma2
+    robust_error = robust_lag = math.nan
+    if shift > 1e-12 * trace:
+        share = trace / (shift + trace)
+        robust_error = (error - share * (error + excess)) ** 2 / (trace * (1 - share))
+        robust_lag = excess**2 / shift
+    else:
+        warn("These regressors cannot tell a lag from spatial errors: the robust tests are NaN.")
+    return LMTests(
+        ChiSquaredTest("error", error**2 / trace, 1),
+        ChiSquaredTest("lag", (error + excess) ** 2 / (shift + trace), 1),
+        ChiSquaredTest("robust_error", robust_error, 1),
+        ChiSquaredTest("robust_lag", robust_lag, 1),
+        ChiSquaredTest("sarma", robust_lag + error**2 / trace, 2),
+        w.style,
+    )
+
+
+def residual_moran(
+    y: Any, X: Any, w: Weights, alternative: str = "two-sided", *, intercept: bool = True
+) -> ResidualMoran:
+    """Test the residuals of OLS for autocorrelation, with Cliff and Ord's exact moments."""
+    one_of(alternative, "alternative", ("two-sided", "positive", "negative"))
+    basis, _, residuals = _least_squares(y, X, w, intercept)
+    if (total := float(w._matrix.sum())) == 0:
+        raise InputError("The weights sum to zero, so Moran's I is not defined. Use other weights.")
+    U, degrees = (w._matrix + w._matrix.T) * (w.n / total / 2), w.n - basis.shape[1]
+    lagged = U @ basis
+    inner = basis.T @ lagged
+    trace = -float(np.trace(inner))
+    trace_square = float(np.sum(U.data**2) - 2 * np.sum(lagged**2) + np.sum(inner**2))
+    statistic, expected = (
+        float(residuals @ (U @ residuals) / (residuals @ residuals)),
+        trace / degrees,
+    )
+    variance = (2 * trace_square + trace**2) / (degrees * (degrees + 2)) - expected**2
+    if variance <= 1e-12 * expected**2:
+        raise InputError("With these weights and regressors I is constant. Use sparser weights.")
+    z = (statistic - expected) / math.sqrt(variance)
+    above, below = math.erfc(z / math.sqrt(2)) / 2, math.erfc(-z / math.sqrt(2)) / 2
+    pvalue = {"positive": above, "negative": below}.get(alternative, 2 * min(above, below))
+    return ResidualMoran(statistic, expected, variance, z, pvalue, alternative, w.style)

@@ -1,0 +1,109 @@
+"""The models, each a list of the terms that it has. `Model` describes their arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from arealfast._errors import InputError
+from arealfast._types import Floats
+from arealfast.fields._variances import resolve_variances
+from arealfast.models._filters import Filter, PettittFilter
+from arealfast.models._model import Model, Term
+from arealfast.weights import Weights
+
+
+class SAR(Model):
+    """Regression with simultaneous autoregressive errors: y = X beta + u, u = rho W u + e."""
+
+    _title = "SAR errors"
+    _terms = (Term("ar", "rho"),)
+
+
+class CAR(Model):
+    """Regression with conditional autoregressive errors, of covariance (I - rho W)^-1 K."""
+
+    _title = "CAR errors"
+    _terms = (Term("conditional", "rho"),)
+
+    @staticmethod
+    def pettitt(y: Any, X: Any, w: Weights, **options: Any) -> CAR:
+        """Return Pettitt's CAR on symmetric weights, which is valid for any real `phi`."""
+        return _PettittCAR(y, X, w, **options)
+
+
+class _PettittCAR(CAR):
+    _title = "Pettitt's CAR errors"
+    _terms = (Term("conditional", "phi"),)
+
+    def _filter(
+        self, term: Term, weights: Mapping[str, tuple[Weights, ...]], arguments: Mapping[str, Any]
+    ) -> Filter:
+        w, *others = super()._filter(term, weights, arguments).weights
+        if others or not w.is_symmetric or not w._resolvent.survey.is_nonnegative:
+            raise InputError(
+                "Pettitt's CAR takes one set of symmetric, positive weights. Use w.symmetrize(), "
+                "and do not standardise by row."
+            )
+        return PettittFilter(w)
+
+    def _variances(self, variances: Any, weights: tuple[Weights, ...], n: int) -> Floats:
+        if variances is not None:
+            raise InputError("Pettitt's CAR sets its own variances. Leave variances out.")
+        return resolve_variances(np.ones(n), weights, conditional=False)
+
+
+class SMA(Model):
+    """Regression with moving-average errors: y = X beta + e + rho W e."""
+
+    _title = "Moving-average errors"
+    _terms = (Term("ma", "rho"),)
+
+
+class SARMA(Model):
+    """Regression with errors u = rho_ar W u + e + rho_ma W e."""
+
+    _title = "SARMA errors"
+    _terms = (Term("ar", "rho_ar"), Term("ma", "rho_ma"))
+
+
+class SpatialLag(Model):
+    """The spatial lag model: y = rho W y + X beta + e."""
+
+    _title = "Spatial lag"
+    _terms = (Term("lag", "rho"),)
+
+
+class SAC(Model):
+    """A spatial lag with SAR errors, which use `w_error` if that is given."""
+
+    _title = "Spatial lag with SAR errors"
+    _terms = (Term("lag", "rho_lag"), Term("ar", "rho_error", "w_error"))
+
+    def __init__(
+        self, y: Any, X: Any = None, w: Any = None, *, w_error: Any = None, **options: Any
+    ) -> None:
+        self._w_error = w_error
+        super().__init__(y, X, w, **options)
+
+    def _other_weights(self) -> dict[str, Any]:
+        return {"w_error": self._w_error}
+
+
+class OLS(Model):
+    """Regression with independent errors. `fit(method="reml")` divides by n - k."""
+
+    _title = "Independent errors"
+
+
+class SLX(Model):
+    """Regression on X and W X, with independent errors."""
+
+    _title = "Lagged regressors"
+
+    def __init__(
+        self, y: Any, X: Any = None, w: Any = None, *, durbin: Any = True, **options: Any
+    ) -> None:
+        super().__init__(y, X, w, durbin=durbin, **options)

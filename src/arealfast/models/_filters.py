@@ -1,0 +1,121 @@
+"""The sparse matrices I - sum of c_k W_k through which sites depend on each other."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from arealfast._types import Floats
+from arealfast.linalg import _surrogate
+from arealfast.linalg._panels import PanelTable
+from arealfast.linalg._pencil import Pencil
+from arealfast.linalg._resolvent import Solver
+from arealfast.weights import Weights
+
+Values: TypeAlias = Mapping[str, float]
+"""A value for each parameter."""
+Points: TypeAlias = Mapping[str, Floats]
+"""Several values for each parameter, all of one length."""
+
+
+class Filter:
+    """I - sign * sum of rho_k W_k, with a named rho for each of several weights."""
+
+    def __init__(self, weights: tuple[Weights, ...], names: tuple[str, ...], sign: int = 1) -> None:
+        self.weights, self.names, self.sign = weights, names, sign
+        self.matrices: tuple[sparse.csr_array, ...] = tuple(w._matrix for w in weights)
+        self._pencil: Pencil | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_pencil": None}
+
+    def coefficients(self, values: Values | Points) -> Floats:
+        """Return the c_k, along the last axis."""
+        return self.sign * np.array([values[name] for name in self.names]).T
+
+    def matrix(self, values: Values) -> sparse.csr_array:
+        result = sparse.eye_array(self.weights[0].n, format="csr")
+        for coefficient, matrix in zip(self.coefficients(values), self.matrices, strict=True):
+            result = result - coefficient * matrix
+        return result
+
+    def pattern(self) -> sparse.csr_array:
+        """Return a positive matrix with an entry wherever `matrix` can have one."""
+        return sum(map(abs, self.matrices), sparse.eye_array(self.weights[0].n, format="csr"))
+
+    def times(self, values: Values, x: Floats, transpose: bool = False) -> Floats:
+        for_each = zip(self.coefficients(values), self.matrices, strict=True)
+        return x - sum(c * ((matrix.T if transpose else matrix) @ x) for c, matrix in for_each)
+
+    def _shared_pencil(self, workers: int | None) -> Pencil:
+        if self._pencil is None:
+            self._pencil = Pencil(
+                [np.ones(self.weights[0].n), *self.matrices],
+                symmetric=all(w._resolvent.symmetric is w._matrix for w in self.weights),
+                coordinates=self.weights[0]._coordinates,
+                workers=workers,
+            )
+        return self._pencil
+
+    def logdets(self, coefficients: Floats, workers: int | None) -> Floats:
+        """Return the log-determinant for each row, or NaN outside the valid region around zero."""
+        with_identity = np.column_stack([np.ones(len(coefficients)), -coefficients])
+        return self._shared_pencil(workers).logdets(with_identity, workers=workers)
+
+    def factor(self, values: Values, workers: int | None) -> Solver:
+        with_identity = np.append(1, -self.coefficients(values))
+        factor = self._shared_pencil(workers).factor(with_identity, workers=workers)
+        if factor is None:
+            raise np.linalg.LinAlgError("The parameters are outside their valid region.")
+        return factor
+
+
+class SingleFilter(Filter):
+    """A filter of one W. Its log-determinant is a curve, which can be estimated and tabulated."""
+
+    def __init__(self, w: Weights, name: str, sign: int = 1) -> None:
+        super().__init__((w,), (name,), sign)
+        self.resolvent = w._resolvent
+        self.logdet_table: PanelTable | None = None
+        self.asymmetry_table: PanelTable | None = None
+        self._surrogates: dict[int, _surrogate.Surrogate] = {}
+
+    def tabulate(self) -> None:
+        """Prepare for many fits, which then interpolate between shared exact values."""
+        self.logdet_table = PanelTable(self.resolvent, points=15, tolerance=1e-11)
+        self.asymmetry_table = PanelTable(self.resolvent, points=8, tolerance=1e-3)
+
+    def surrogate(self, steps: int, workers: int | None) -> _surrogate.Surrogate:
+        if steps not in self._surrogates:
+            symmetric = self.resolvent.symmetry is not None
+            build = _surrogate.lanczos_quadrature if symmetric else _surrogate.power_series
+            self._surrogates[steps] = build(self.resolvent, steps, workers)
+        return self._surrogates[steps]
+
+    def logdets(self, coefficients: Floats, workers: int | None) -> Floats:
+        return self.resolvent.interior_logdet(coefficients[:, 0], workers)
+
+    def factor(self, values: Values, workers: int | None) -> Solver:
+        return self.resolvent.factor(self.sign * values[self.names[0]], workers)
+
+
+class PettittFilter(Filter):
+    """I + |phi| D - phi W, with the row sums of W in D: the precision of Pettitt's CAR."""
+
+    def __init__(self, w: Weights) -> None:
+        super().__init__((w,), ("phi",))
+        self.row_sums: Floats = w._matrix.sum(axis=1)
+        self.matrices = (w._matrix, sparse.diags_array(self.row_sums, format="csr"))
+
+    def coefficients(self, values: Values | Points) -> Floats:
+        return np.array([values["phi"], -np.abs(values["phi"])]).T
+
+
+def named_filter(weights: tuple[Weights, ...], name: str, numbered: bool, sign: int = 1) -> Filter:
+    names = tuple(f"{name}_{k + 1}" for k in range(len(weights))) if numbered else (name,)
+    if len(weights) == 1:
+        return SingleFilter(weights[0], names[0], sign)
+    return Filter(weights, names, sign)

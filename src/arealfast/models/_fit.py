@@ -1,0 +1,302 @@
+"""The result of fitting any model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from arealfast._checks import real_array
+from arealfast._errors import InputError, warn
+from arealfast._extras import require
+from arealfast._results import Result, read_only
+from arealfast._summary import Summary, Table
+from arealfast._types import Floats
+from arealfast.models import _impacts, _prediction, _profile
+from arealfast.models._comparison import nested_test
+from arealfast.models._covariance import Covariance
+from arealfast.models._estimation import no_dependence, with_fixed
+from arealfast.models._fitted_field import fitted_field
+from arealfast.models._information import (
+    Uncertainty,
+    coefficients,
+    known_covariance_root,
+    uncertainty,
+)
+from arealfast.models._likelihood import Options
+from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2, Problem
+from arealfast.models._search import Estimate
+from arealfast.models._significance import ChiSquaredTest, critical_z, two_sided
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """A fitted model. Standard errors and residuals are computed on first use.
+
+    Arrays carry pandas labels where the data did.
+    """
+
+    _problem: Problem
+    _options: Options
+    _estimate: Estimate
+    _notes: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        for note in self._notes:
+            warn(note)
+
+    def _by_regressor(self, values: Floats, columns: Any = None) -> Any:
+        if self._problem.setting.index is None:
+            return read_only(values)
+        pandas = require("pandas")
+        if columns is None:
+            return pandas.Series(values, self.param_names)
+        return pandas.DataFrame(values, self.param_names, columns)
+
+    def _by_site(self, values: Floats) -> Any:
+        index = self._problem.setting.index
+        return read_only(values) if index is None else require("pandas").Series(values, index)
+
+    def _covariance(self) -> Covariance:
+        """Not kept, since its factors can be far larger than the data."""
+        return Covariance(self._problem, self._estimate.values, self._options.workers)
+
+    @cached_property
+    def _beta(self) -> Floats:
+        return read_only(coefficients(self._estimate))
+
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
+        return uncertainty(self._problem, self._options, self._estimate)
+
+    @cached_property
+    def _beta_covariance(self) -> Floats:
+        if self._problem.structure.lag is None:
+            root = known_covariance_root(self._estimate)
+            return read_only(root @ root.T)
+        return read_only(self._uncertainty.covariance[: len(self._beta), : len(self._beta)])
+
+    def _se(self, name: str) -> float:
+        if name not in self._uncertainty.names:
+            return 0.0 if name in self._options.fixed else math.nan
+        place = len(self._beta) + self._uncertainty.names.index(name)
+        return math.sqrt(self._uncertainty.covariance[place, place])
+
+    @property
+    def param_names(self) -> list[str]:
+        """The names of the coefficients."""
+        return list(self._problem.setting.names)
+
+    @property
+    def params(self) -> Any:
+        """The regression coefficients."""
+        return self._by_regressor(self._beta)
+
+    @property
+    def bse(self) -> Any:
+        """The coefficients' standard errors."""
+        return self._by_regressor(np.sqrt(self._beta_covariance.diagonal()))
+
+    @property
+    def zvalues(self) -> Any:
+        """The coefficients over their standard errors."""
+        return self._by_regressor(self._beta / np.asarray(self.bse))
+
+    @property
+    def pvalues(self) -> Any:
+        """Two-sided normal p-values of the coefficients."""
+        return self._by_regressor(two_sided(np.asarray(self.zvalues)))
+
+    def cov_params(self) -> Any:
+        """Return the covariance matrix of the coefficients."""
+        return self._by_regressor(self._beta_covariance, self.param_names)
+
+    def conf_int(self, alpha: float = 0.05) -> Any:
+        """Return normal intervals for the coefficients, one row each."""
+        margins = np.outer(self.bse, [-1, 1]) * critical_z(alpha)
+        return self._by_regressor(self._beta[:, None] + margins, ["lower", "upper"])
+
+    @property
+    def spatial_params(self) -> dict[str, float]:
+        """The parameters of the covariance besides sigma2, fixed ones included."""
+        values, fixed = self._estimate.values, self._options.fixed
+        return {
+            name: fixed.get(name, values[name] * (self.sigma2 if name in (NUGGET, ISLANDS) else 1))
+            for name in self._problem.structure.names
+        }
+
+    @property
+    def spatial_bse(self) -> dict[str, float]:
+        """Their standard errors: 0 if fixed, NaN at a singular bound, inf if not identified."""
+        return {name: self._se(name) for name in self._problem.structure.names}
+
+    def _require_rho(self) -> str:
+        if "rho" not in (names := self._problem.structure.names):
+            raise AttributeError(f"This model has no rho. See spatial_params, which has {names}.")
+        return "rho"
+
+    @property
+    def rho(self) -> float:
+        """The spatial parameter of a model that has one called rho."""
+        return self.spatial_params[self._require_rho()]
+
+    @property
+    def rho_se(self) -> float:
+        """The standard error of rho."""
+        return self._se(self._require_rho())
+
+    @property
+    def sigma2(self) -> float:
+        """The variance parameter."""
+        return self._estimate.sigma2
+
+    @property
+    def sigma2_se(self) -> float:
+        """The standard error of sigma2."""
+        return self._se(SIGMA2)
+
+    @property
+    def se_error(self) -> float:
+        """A bound on the relative error that estimated traces leave in the standard errors."""
+        return self._uncertainty.error
+
+    @property
+    def method(self) -> str:
+        """Either "ml" or "reml"."""
+        return "reml" if self._options.reml else "ml"
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood, or the restricted one, with all constants."""
+        return self._estimate.llf
+
+    @property
+    def n_params(self) -> int:
+        """The number of estimated parameters, sigma2 included."""
+        return len(self._beta) + len(self._problem.structure.names) + 1 - len(self._options.fixed)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self.n_params - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion."""
+        return math.log(self.nobs) * self.n_params - 2 * self.llf
+
+    @property
+    def nobs(self) -> int:
+        """The number of observed responses."""
+        return self._problem.nobs
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search met its tolerances."""
+        return bool(self._estimate.converged)
+
+    @property
+    def at_bound(self) -> bool:
+        """Whether an estimate is on a bound of its range."""
+        return bool(self._estimate.at_bound)
+
+    @property
+    def n_factorizations(self) -> int:
+        """The number of exact log-determinants and factors that the search computed."""
+        return self._estimate.factorizations
+
+    @cached_property
+    def _fitted(self) -> Floats:
+        return read_only(_prediction.fitted_values(self._covariance(), self._beta))
+
+    @property
+    def fittedvalues(self) -> Any:
+        """X beta, plus rho W y in a model with a spatial lag."""
+        return self._by_site(self._fitted)
+
+    @property
+    def resid(self) -> Any:
+        """y less `fittedvalues`; NaN where y is missing."""
+        return self._by_site(self._problem.unmasked(self._problem.y - self._fitted))
+
+    @cached_property
+    def _whitened(self) -> Floats:
+        return read_only(_prediction.whitened_residuals(self._covariance(), self._beta))
+
+    @property
+    def resid_whitened(self) -> Any:
+        """Residuals that the model makes independent, each of variance sigma2."""
+        return self._by_site(self._whitened)
+
+    @property
+    def field(self) -> Any:
+        """The fitted distribution of y at all sites, as a field."""
+        return fitted_field(self._covariance(), self._beta, self.sigma2)
+
+    def lr_test(self, other: Fit | None = None) -> ChiSquaredTest:
+        """Test against a nested fit, or against independent errors with the same regressors."""
+        if other is not None:
+            return nested_test(self, other)
+        if not (null := no_dependence(self._problem, self._options)):
+            raise InputError("This fit estimates no spatial parameter. Give another fit to test.")
+        gain = self.llf - with_fixed(self._problem, self._options, null).llf
+        return ChiSquaredTest("Likelihood-ratio test", max(2 * gain, 0.0), len(null))
+
+    def profile(self, rhos: Any, name: str | None = None) -> Any:
+        """Return the log-likelihood at each value of a spatial parameter, maximised over the rest.
+
+        It is -inf outside the parameter's range. `name` is needed where there are several.
+        """
+        return _profile.profile(self, real_array(rhos, "rhos"), name)[()]
+
+    def rho_conf_int(self, alpha: float = 0.05, name: str | None = None) -> tuple[float, float]:
+        """Return the profile-likelihood interval of a spatial parameter, cut at its bounds."""
+        return _profile.interval(self, critical_z(alpha), name)
+
+    def impacts(self) -> _impacts.Impacts:
+        """Return each regressor's average direct, indirect and total effect on y."""
+        return _impacts.impacts(self)
+
+    def predict(self) -> _prediction.Prediction:
+        """Return the conditional mean and its standard error at the sites whose y was NaN."""
+        return _prediction.predict(self._covariance(), self._estimate)
+
+    def loo(self) -> _prediction.LeaveOneOut:
+        """Predict each observed site from the rest, refitting beta and holding the covariance."""
+        return _prediction.leave_one_out(self._covariance(), self._estimate)
+
+    def _columns(self) -> dict[str, Any]:
+        spatial = self.spatial_params
+        estimates = np.append(self._beta, list(spatial.values()))
+        errors = np.append(self.bse, list(self.spatial_bse.values()))
+        z = estimates / np.where(errors > 0, errors, np.nan)
+        names = [*self.param_names, *spatial]
+        return {"": names, "estimate": estimates, "se": errors, "z": z, "p": two_sided(z)}
+
+    def to_frame(self) -> Any:
+        """Return the coefficients and spatial parameters with their standard errors and tests."""
+        columns = self._columns()
+        return require("pandas").DataFrame(columns, index=columns.pop(""))
+
+    def summary(self) -> Summary:
+        """Return the fit as text, which notebooks show as HTML."""
+        problem = self._problem
+        facts: dict[str, object] = {
+            "Response": problem.y_name,
+            "Observations": self.nobs,
+            "Weights": problem.setting.styles(),
+            "Log-likelihood": f"{self.llf:.4f}",
+            "AIC": f"{self.aic:.4f}",
+            "BIC": f"{self.bic:.4f}",
+            "sigma2": self.sigma2,
+        }
+        notes = list(self._notes)
+        if self._options.fixed:
+            notes.append(f"Fixed, not estimated: {', '.join(self._options.fixed)}.")
+        if self.se_error:
+            notes.append(f"Estimated traces leave an error below {self.se_error:.0e} in each se.")
+        title = f"{problem.setting.title}, by {self.method.upper()}"
+        return Summary.of(title, facts, [Table(self._columns())], notes)

@@ -1,0 +1,208 @@
+"""Standard errors, from the inverse of the expected information."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from arealfast._errors import warn
+from arealfast._types import Floats
+from arealfast.linalg import _traces
+from arealfast.linalg._tall import back_substitute
+from arealfast.models._covariance import Covariance
+from arealfast.models._filters import SingleFilter
+from arealfast.models._likelihood import Options
+from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2, Problem
+from arealfast.models._search import Estimate
+
+EXACT_SITES = 1000
+SE_TOLERANCE = 1e-3
+_FIRST_COLOURS = 8
+# Probing stops, with a warning, before it takes more sites times probes than this.
+_MOST_PROBE_WORK = 1e9
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    names: tuple[str, ...]
+    covariance: Floats
+    """Of beta and then the named parameters, in the user's units."""
+    error: float
+    """A bound on the relative error of the standard errors; zero where traces are exact."""
+
+
+def known_covariance_root(estimate: Estimate) -> Floats:
+    """Return B such that B B' is the covariance of beta when the other parameters are known."""
+    triangle = estimate.triangle[:-1, :-1]
+    return math.sqrt(estimate.sigma2) * back_substitute(triangle, np.eye(len(triangle)))
+
+
+def coefficients(estimate: Estimate) -> Floats:
+    return back_substitute(estimate.triangle[:-1, :-1], estimate.triangle[:-1, -1])
+
+
+def _inverse(information: Floats) -> Floats:
+    """Invert, giving an infinite variance to parameters that the information leaves open."""
+    scale = np.sqrt(np.abs(information.diagonal())) + 1e-150
+    values, vectors = np.linalg.eigh(information / scale / scale[:, None])
+    kept = values > 1e-10
+    inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T / scale / scale[:, None]
+    (open_ended,) = np.nonzero(np.abs(vectors[:, ~kept]).max(axis=1, initial=0) > 1e-3)
+    inverse[open_ended, open_ended] = np.inf
+    return inverse
+
+
+class _Information:
+    """Variance parameters are in units of sigma2 here."""
+
+    def __init__(self, problem: Problem, options: Options, estimate: Estimate) -> None:
+        self.problem, self.options, self.estimate = problem, options, estimate
+        self.structure, self.workers = problem.structure, options.workers
+        self.covariance = Covariance(problem, estimate.values, self.workers)
+        self.exact = options.exact_se or problem.nobs <= EXACT_SITES
+        held = {*options.fixed, *estimate.at_open_end}
+        self.names = [name for name in (*self.structure.names, SIGMA2) if name not in held]
+        self.beta_slopes, self.from_mean = self._mean_part()
+
+    def _mean_part(self) -> tuple[Floats, Floats]:
+        """Return how beta offsets each parameter's effect on the mean, and the information left."""
+        k, lag, size = self.problem.X.shape[1], self.structure.lag, len(self.names)
+        slopes, information = np.zeros((k, size)), np.zeros((size, size))
+        places = [j for j, name in enumerate(self.names) if lag and name in lag.names]
+        if lag is None or not places or k == 0:
+            return slopes, information
+        regressors = self.covariance.mean_regressors()
+        mean = regressors @ coefficients(self.estimate)
+        lags = [lag.matrices[lag.names.index(self.names[j])] @ mean for j in places]
+        shifts = self.covariance.unfiltered(lag, np.column_stack(lags))
+        triangle = self.covariance.whitened_triangle(np.hstack([regressors, shifts]))
+        slopes[:, places] = -back_substitute(triangle[:k, :k], triangle[:k, k:])
+        left = triangle[k:, k:]
+        information[np.ix_(places, places)] = left.T @ left / self.estimate.sigma2
+        return slopes, information
+
+    def _from_curve(self, filter: SingleFilter) -> tuple[Floats, float]:
+        """With G = W (I - rho W)^-1, tr G and tr GG come from the log-determinant's curve."""
+        name, n = filter.names[0], self.problem.nobs
+        trace, trace_square = (-d for d in self.estimate.derivatives[name])
+        size = len(self.names)
+        if filter is self.structure.conditional:
+            return np.array([[trace_square, trace], [trace, n]])[:size, :size] / 2, 0.0
+        information = np.array([[2 * trace_square, trace], [trace, n / 2]])[:size, :size]
+        known = 2 * trace_square + self.from_mean[0, 0] - (2 * trace**2 / n if size == 2 else 0)
+        tolerance = 0.0 if self.exact else SE_TOLERANCE * max(known, 1e-300)
+        errors = [tolerance]
+
+        def asymmetries(cs: Floats) -> Floats:
+            K = self.covariance.variances
+            found = [_traces.asymmetry(filter.resolvent, c, K, tolerance, self.workers) for c in cs]
+            values, errors[:] = zip(*found, strict=True)
+            return np.array(values)
+
+        c = np.array([filter.sign * self.estimate.values[name]])
+        table = None if self.exact else filter.asymmetry_table
+        asymmetry = (
+            asymmetries(c) if table is None else table.values(asymmetries, c, self.workers)
+        )[0]
+        information[0, 0] += asymmetry
+        return information, max(errors) / max(known + asymmetry, 1e-300) / 2
+
+    def _derivative(self, name: str) -> Callable[[Floats], Floats]:
+        """Return the product with the derivative of the covariance."""
+        covariance, islands = self.covariance, self.structure.islands
+        if name == NUGGET:
+            return lambda x: x
+        if name in (SIGMA2, ISLANDS):
+            part = True if islands is None else islands == (name == ISLANDS)
+            return lambda x: covariance.field_times(x, self.structure.variances * part)
+        step = covariance.linear_step(name)
+        below, above = covariance.moved(name, -step), covariance.moved(name, step)
+        return lambda x: (above.field_times(x) - below.field_times(x)) / (2 * step)
+
+    def _precision(self) -> Callable[[Floats], Floats]:
+        """Return the product with S^-1, which under REML also removes the regressors."""
+        if not self.options.reml:
+            return self.covariance.solve
+        root = known_covariance_root(self.estimate) / math.sqrt(self.estimate.sigma2)
+        removed = self.covariance.solve(self.covariance.mean_regressors() @ root)
+        return lambda x: self.covariance.solve(x) - removed @ (removed.T @ x)
+
+    def _from_probes(self) -> tuple[Floats, float]:
+        """Sum v' S^-1 S_i S^-1 S_j v / 2 over unit vectors, or over fewer probes."""
+        derivatives, precision = list(map(self._derivative, self.names)), self._precision()
+        n, sites = len(self.problem.y), self.problem.observed_sites
+
+        def forms(blocks: Iterable[Floats]) -> Floats:
+            parts = []
+            for probes in blocks:
+                solved = precision(probes)
+                right = [precision(derivative(probes)) for derivative in derivatives]
+                left = (derivative(solved) for derivative in derivatives)
+                parts.append([[np.einsum("ij,ij->j", a, b) for b in right] for a in left])
+            each = np.concatenate(parts, axis=2).T
+            return (each + each.swapaxes(1, 2)) / 4
+
+        colours, graph = _FIRST_COLOURS, None if self.exact else self.structure.graph()
+        while graph is not None and 3 * colours < len(sites):
+            first, second = (
+                forms(_traces.coloured_probes(graph, sites, colours, d)) for d in (0, 1)
+            )
+            information = (first + second).sum(axis=0) / 2
+            error = self._probe_error(information, (first - second) / 2)
+            if error <= SE_TOLERANCE:
+                return information, error
+            # More colours are further apart, so the error falls at least as fast as they grow.
+            colours *= 2 if error < 3 * SE_TOLERANCE else 4
+            if 2 * colours * n > _MOST_PROBE_WORK:
+                warn(
+                    f"The standard errors of the spatial parameters are accurate to {error:.1e}, "
+                    "because dependence reaches so far. fit(exact_se=True) is exact, and slow."
+                )
+                return information, error
+        return forms(_traces.unit_vectors(sites, n)).sum(axis=0), 0.0
+
+    def _probe_error(self, information: Floats, deviations: Floats) -> float:
+        """Carry the scatter between two sets of probes over to the standard errors."""
+        inverse = _inverse(information + self.from_mean)
+        finite = np.isfinite(inverse.diagonal())
+        inverse = np.where(np.isfinite(inverse), inverse, 0)
+        changes = (inverse @ deviations @ inverse).diagonal(axis1=1, axis2=2)[:, finite]
+        spread = np.linalg.norm(changes, axis=0) / inverse.diagonal()[finite] / 2
+        return float((3.5 + 12 / len(deviations)) * spread.max(initial=0))
+
+    def _of_covariance(self) -> tuple[Floats, float]:
+        if not self.names:
+            return np.empty((0, 0)), 0.0
+        plain = self.covariance.is_sparse and self.structure.islands is None
+        if plain and self.names == [SIGMA2]:
+            return np.array(
+                [[self.problem.nobs - self.options.reml * self.problem.X.shape[1]]]
+            ) / 2, 0.0
+        filters = list(self.structure.powers)
+        has_curve = len(filters) == 1 and self.names[0] in self.estimate.derivatives
+        if plain and has_curve and not self.options.reml:
+            assert isinstance(filters[0], SingleFilter)
+            return self._from_curve(filters[0])
+        return self._from_probes()
+
+    def uncertainty(self) -> Uncertainty:
+        information, error = self._of_covariance()
+        inverse = _inverse(information + self.from_mean) if self.names else information
+        open_ended = np.isinf(inverse.diagonal())
+        units = [
+            self.estimate.sigma2 if n in (SIGMA2, NUGGET, ISLANDS) else 1.0 for n in self.names
+        ]
+        jacobian = np.vstack([self.beta_slopes, np.diag(units).reshape(inverse.shape)])
+        covariance = jacobian @ np.where(np.isfinite(inverse), inverse, 0) @ jacobian.T
+        root = known_covariance_root(self.estimate)
+        covariance[: len(root), : len(root)] += root @ root.T
+        (unknown,) = np.nonzero(jacobian[:, open_ended].any(axis=1))
+        covariance[unknown, unknown] = np.inf
+        return Uncertainty(tuple(self.names), covariance, error)
+
+
+def uncertainty(problem: Problem, options: Options, estimate: Estimate) -> Uncertainty:
+    return _Information(problem, options, estimate).uncertainty()

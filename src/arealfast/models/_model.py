@@ -1,0 +1,230 @@
+"""From a user's arguments to a checked problem, and from a problem to a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import sparse
+
+from arealfast._checks import flag, one_of
+from arealfast._errors import InputError
+from arealfast._progress import progress_bar
+from arealfast._results import read_only
+from arealfast._types import Booleans
+from arealfast.fields._terms import labelled, weights_sequence
+from arealfast.fields._variances import resolve_variances
+from arealfast.models import _design, _durbin
+from arealfast.models._estimation import estimate, read_options
+from arealfast.models._filters import Filter, named_filter
+from arealfast.models._fit import Fit
+from arealfast.models._formula import formula_data
+from arealfast.models._problem import Problem, Setting, Structure
+from arealfast.weights import Weights
+from arealfast.weights._data import SiteData, require_finite, site_name
+
+_MISSING_REMEDY = 'Fill it in, or pass missing="drop" or missing="predict" for NaN.'
+
+
+@dataclass(frozen=True)
+class Term:
+    """One way in which a model's sites depend on each other."""
+
+    role: str
+    """The filter of `Structure` that it fills."""
+    name: str
+    argument: str = "w"
+    """The argument with its weights; `w` stands in where that is not given."""
+
+
+def _read_weights(arguments: Mapping[str, Any]) -> dict[str, tuple[Weights, ...]]:
+    weights = {name: weights_sequence(w, name) for name, w in arguments.items() if w is not None}
+    if len(weights) > 1:
+        weights_sequence([w for group in weights.values() for w in group], ", ".join(weights))
+    return weights
+
+
+def _read_response(y: Any, w: Weights | None, missing: str) -> SiteData:
+    data = _design.read_table(y, w, "y")
+    if data.values.shape[1:] not in ((), (1,)):
+        raise InputError(
+            f"y has shape {data.values.shape}. Give one value for each site, or fit several "
+            "responses with af.fit_many."
+        )
+    values = data.values.flatten()
+    present = values if missing == "raise" else np.where(np.isnan(values), 0, values)
+    require_finite(SiteData(present, None, None), w, "y", _MISSING_REMEDY)
+    return SiteData(values, data.columns, data.index)
+
+
+def _complete_rows(*tables: SiteData | None) -> Booleans:
+    gaps = np.column_stack([np.isnan(table.values) for table in tables if table is not None])
+    if gaps.any(axis=1).all():
+        raise InputError("Every site has a missing value, so none is left to fit. Check the data.")
+    return ~gaps.any(axis=1)
+
+
+class Model:
+    """The base of all regression models.
+
+    Parameters
+    ----------
+    y : array or Series, (n,)
+    X : array or DataFrame, (n, k), or None for the intercept alone
+    w : Weights, or a sequence of them with a parameter each
+    intercept : bool
+        Put a column of ones first, unless X has a constant column.
+    variances : None, "weights" or array
+        Each site's error variance up to sigma2. None is ones, or what makes a CAR valid.
+    durbin : bool, names or positions of columns of X, or a matrix
+        The variables whose spatial lags join the regressors, by `w_durbin` if that is given.
+    nugget : bool
+        Estimate independent noise on top of the spatial covariance.
+    island_variance : bool
+        Estimate a separate variance for sites with no neighbours.
+    missing : {"raise", "drop", "predict"}
+        What NaN does. "drop" removes those sites and standardises the weights afresh; "predict"
+        keeps the whole graph and integrates the missing responses out.
+    """
+
+    _title: ClassVar[str]
+    _terms: ClassVar[tuple[Term, ...]] = ()
+
+    def __init__(
+        self,
+        y: Any,
+        X: Any = None,
+        w: Any = None,
+        *,
+        intercept: bool = True,
+        variances: Any = None,
+        durbin: Any = False,
+        w_durbin: Any = None,
+        nugget: bool = False,
+        island_variance: bool = False,
+        missing: str = "raise",
+    ) -> None:
+        one_of(missing, "missing", ("raise", "drop", "predict"))
+        arguments = {"w": w, **self._other_weights(), "w_durbin": w_durbin}
+        weights = _read_weights(arguments)
+        if "w" not in weights and (self._terms or island_variance or durbin is not False):
+            raise InputError(f"{type(self).__name__} needs weights here. Give w, an af.Weights.")
+        sites = labelled(sum(weights.values(), ())) if weights else None
+        response = _read_response(y, sites, missing)
+        n = len(response.values)
+        table = None if X is None else _design.read_columns(X, sites, n, "X")
+        to_lag = None if sites is None else _durbin.columns_to_lag(durbin, table, sites)
+        if w_durbin is not None and to_lag is None:
+            raise InputError("w_durbin has nothing to lag. Say which columns with durbin=.")
+
+        if missing == "drop" and not (kept := _complete_rows(response, table, to_lag)).all():
+            response = _design.select_rows(response, kept)
+            table, to_lag = (t and _design.select_rows(t, kept) for t in (table, to_lag))
+            if variances is not None and not isinstance(variances, str):
+                variances = _design.read_columns(variances, sites, n, "variances").values[kept]
+            weights = {name: tuple(w.subset(kept) for w in ws) for name, ws in weights.items()}
+            sites, n = labelled(sum(weights.values(), ())) if weights else None, int(kept.sum())
+
+        design = _design.with_intercept(table, sites, n, intercept)
+        lagged: tuple[_durbin.LaggedColumn, ...] = ()
+        if to_lag is not None:
+            design, lagged = _durbin.with_lags(
+                design, to_lag, weights.get("w_durbin", weights["w"])
+            )
+        filters = {term.role: self._filter(term, weights, arguments) for term in self._terms}
+        errors = [f for role, f in filters.items() if role != "lag"] or list(filters.values())
+        error_weights = errors[0].weights if errors else weights.get("w", ())
+        structure = Structure(
+            self._variances(variances, error_weights, n),
+            **filters,  # type: ignore[arg-type]
+            nugget=flag(nugget, "nugget"),
+            islands=_islands(error_weights) if flag(island_variance, "island_variance") else None,
+        )
+        setting = Setting(
+            self._title,
+            design.values,
+            design.names,
+            design.has_intercept,
+            lagged,
+            structure,
+            weights.get("w", ()),
+            response.index if response.index is not None or table is None else table.index,
+        )
+        name = str(response.columns[0]) if response.columns else "y"
+        self._problem = Problem.of(setting, response.values, name)
+        self._problem.check()
+
+    def _other_weights(self) -> dict[str, Any]:
+        return {}
+
+    def _filter(
+        self, term: Term, weights: Mapping[str, tuple[Weights, ...]], arguments: Mapping[str, Any]
+    ) -> Filter:
+        argument = term.argument if term.argument in weights else "w"
+        for w in weights[argument]:
+            if w.n_links == 0:
+                raise InputError(
+                    f"{argument} has no links, so {term.name} cannot be estimated. "
+                    "Build weights in which some sites are neighbours, or use af.OLS."
+                )
+        numbered = not isinstance(arguments[argument], Weights)
+        return named_filter(weights[argument], term.name, numbered, -1 if term.role == "ma" else 1)
+
+    def _variances(self, variances: Any, weights: tuple[Weights, ...], n: int) -> Any:
+        if not weights:
+            weights = (Weights(sparse.csr_array((n, n))),)
+        conditional = any(term.role == "conditional" for term in self._terms)
+        return resolve_variances(variances, weights, conditional=conditional)
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, w: Any = None, **options: Any) -> Self:
+        """Build the model from a formula such as "crime ~ income + C(region)" and a table.
+
+        `data` is a pandas or polars frame, or a dict of columns. It needs the `formula` extra.
+        """
+        y, X = formula_data(formula, data, options.pop("intercept", True))
+        return cls(y, X, w, intercept=False, **options)
+
+    def fit(
+        self,
+        method: str = "ml",
+        fixed: Mapping[str, float] | None = None,
+        workers: int | None = None,
+        *,
+        exact_se: bool = False,
+        progress: bool | None = None,
+    ) -> Fit:
+        """Maximise the exact likelihood.
+
+        Parameters
+        ----------
+        method : {"ml", "reml"}
+        fixed : dict, optional
+            Values for some keys of `spatial_params`, or for "sigma2", which are not estimated.
+        workers : int, optional
+            The number of threads. Results do not depend on it.
+        exact_se : bool
+            Above 1,000 sites, standard errors rest on traces that are estimated to 0.1%. True
+            computes them exactly, at the cost of n sparse solves.
+        progress : bool, optional
+            Whether to show a bar; by default, after two seconds on a terminal.
+        """
+        options = read_options(self._problem.structure, method, fixed, workers, exact_se)
+        with progress_bar(progress, None, "evaluations") as advance:
+            return Fit(self._problem, options, *estimate(self._problem, options, advance))
+
+    def __repr__(self) -> str:
+        problem = self._problem
+        return f"{type(self).__name__}(nobs={problem.nobs}, regressors={problem.setting.names})"
+
+
+def _islands(weights: tuple[Weights, ...]) -> Booleans:
+    islands = np.all([w.cardinalities == 0 for w in weights], axis=0)
+    if islands.all() or not islands.any():
+        raise InputError(
+            "island_variance needs some sites with neighbours and some without, but "
+            f"{site_name(weights[0], 0)} and all others are alike in that. Leave the option out."
+        )
+    return read_only(islands)
