@@ -1,0 +1,107 @@
+"""The routes that only large problems take, against SciPy's sparse LU."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from support.dense_models import delaunay, nearest, simulate
+
+import arealfast as af
+
+
+def exact_llf(kind, y, X, w, rho):
+    Z, n = np.column_stack([np.ones(w.n), X, y]), w.n
+    A = (sparse.eye_array(n) - (-rho if kind == "SMA" else rho) * w.sparse).tocsc()
+    lu = sparse.linalg.splu(A, permc_spec="MMD_AT_PLUS_A")
+    logdet = np.log(np.abs(lu.U.diagonal())).sum()
+    if kind == "CAR":
+        degrees = w.cardinalities if w.style == "row" else np.ones(n)
+        gram, logdet = Z.T @ (degrees[:, None] * (A @ Z)), (logdet + np.log(degrees).sum()) / 2
+        Z = np.linalg.cholesky(gram).T
+    elif kind == "SMA":
+        Z, logdet = lu.solve(Z), -logdet
+    else:
+        Z = A @ Z if kind == "SAR" else np.column_stack([Z[:, :-1], A @ y])
+    squares = np.linalg.qr(Z, mode="r")[-1, -1] ** 2
+    return logdet - n / 2 * (np.log(2 * np.pi * squares / n) + 1)
+
+
+GRAPHS = {
+    "rook": lambda: af.Weights.lattice((75, 80)).standardize("row"),
+    "queen": lambda: af.Weights.lattice((50, 60), "queen").standardize("row"),
+    "delaunay": lambda: delaunay(6000).standardize("row"),
+    "binary": lambda: delaunay(3000),
+    "closed-form": lambda: af.Weights.lattice((60, 60)),
+    "chain": lambda: af.Weights.lattice(3000).standardize("row"),
+    "directed": lambda: nearest(5000, 6),
+    "medium": lambda: delaunay(400, islands=3).standardize("row"),
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "graph", "truth"),
+    [
+        *(("SAR", "rook", {"ar": rho}) for rho in (0.0, 0.7, -0.95, 0.9995)),
+        ("SAR", "queen", {"ar": -1.5}),
+        ("SAR", "delaunay", {"ar": 0.99}),
+        ("SAR", "binary", {"ar": 0.148}),
+        ("SAR", "binary", {"ar": -0.25}),
+        ("SAR", "closed-form", {"ar": 0.24}),
+        ("SAR", "chain", {"ar": 0.999}),
+        ("SAR", "medium", {"ar": 0.5}),
+        *(("SAR", "directed", {"ar": rho}) for rho in (0.7, 0.99, -1.3)),
+        ("CAR", "rook", {"ar": 0.4}),
+        ("CAR", "delaunay", {"ar": 0.8}),
+        ("CAR", "binary", {"ar": 0.1}),
+        ("SpatialLag", "delaunay", {"lag": 0.6}),
+        *(("SMA", "rook", {"ma": rho}) for rho in (0.5, -0.93)),
+        ("SMA", "delaunay", {"ma": 1.3}),
+        ("SMA", "directed", {"ma": 0.6}),
+    ],
+)
+def test_the_estimate_is_the_exact_maximum(kind, graph, truth):
+    w = GRAPHS[graph]()
+    y, X = simulate(w, **truth)
+    fit = getattr(af, kind)(y, X, w).fit()
+    step = fit.rho_se / 300
+    below, llf, above = (exact_llf(kind, y, X, w, fit.rho + s) for s in (-step, 0, step))
+    assert fit.converged and not fit.at_bound
+    assert fit.llf == pytest.approx(llf, abs=1e-6)
+    assert abs(step * (above - below) / (2 * (above + below - 2 * llf))) < 1e-7
+
+
+@pytest.mark.parametrize(
+    ("kind", "directed", "truth", "options"),
+    [
+        ("SAR", False, {"ar": 0.7}, {}),
+        ("SAR", False, {"ar": 0.995}, {}),
+        ("SAR", True, {"ar": 0.7}, {}),
+        ("SMA", False, {"ma": 0.7}, {}),
+        ("SAC", False, {"ar": 0.4, "lag": 0.3}, {}),
+        ("CAR", False, {"ar": 0.7, "noise": 1}, {"nugget": True}),
+    ],
+)
+def test_estimated_standard_errors_are_within_their_bound(kind, directed, truth, options):
+    w = nearest(1500, 6) if directed else delaunay(1500).standardize("row")
+    model = getattr(af, kind)(*simulate(w, **truth), w, **options)
+    estimated, exact = model.fit(), model.fit(exact_se=True)
+    assert estimated.se_error <= 1e-3 and exact.se_error == 0
+    assert_allclose(estimated.to_frame().se, exact.to_frame().se, rtol=1e-3)
+
+
+def test_a_large_fit_takes_few_factorisations_and_ignores_the_thread_count(instruction_set):
+    y, X = np.split(np.random.default_rng(0).normal(size=(90_000, 3)), [1], axis=1)
+    fits = []
+    for workers in (1, 3):
+        w = af.Weights.lattice((300, 300)).standardize("row")
+        fit = af.SAR(y + w @ y, X, w).fit(workers=workers)
+        fits.append((fit.rho, fit.rho_se, fit.llf, fit.n_factorizations))
+    assert fits[0] == fits[1]
+    assert fit.n_factorizations <= 6
+
+
+def test_every_failed_allocation_is_a_memory_error(fail_each_allocation):
+    w = delaunay(1100).standardize("row")
+    y, X = simulate(w, ar=0.5)
+    expected = af.SAR(y, X, w).fit().rho_se
+    assert fail_each_allocation(lambda: af.SAR(y, X, w).fit(workers=1).rho_se) == expected
