@@ -20,7 +20,12 @@ TRUTH = {"SAR": {"ar": 0.7}, "CAR": {"ar": 0.4}, "Pettitt": {"ar": 0.4}, "SMA": 
 TRUTH |= {"SpatialLag": {"lag": 0.5}, "SAC": {"lag": 0.3, "ar": 0.5}, "OLS": {}}
 TRUTH["SARMA"] = {"ar": 0.6, "ma": 0.3}
 CASES = [
-    *((kind, "row", option) for kind in TRUTH if kind != "Pettitt" for option in ("", "reml", "missing")),
+    *(
+        (kind, "row", option)
+        for kind in TRUTH
+        if kind != "Pettitt"
+        for option in ("", "reml", "missing")
+    ),
     *((kind, "row", "nugget missing reml") for kind in ("SAR", "CAR", "SpatialLag", "SMA", "SAC")),
     *((kind, "row", "fixed-nugget missing") for kind in ("SAR", "SARMA")),
     *((kind, "row", "variances") for kind in ("SAR", "SMA", "SpatialLag", "OLS")),
@@ -88,7 +93,9 @@ def test_a_fit_equals_its_dense_definition(kind, graph, option):
         assert_allclose([loo.mean[place], loo.se[place]], [*mean, *se], rtol=1e-7)
     if not seen.all():
         predicted = fit.predict()
-        assert_allclose([predicted.mean, predicted.se], krige(dense.y, all_X, all_S, seen, ~seen), 1e-7)
+        assert_allclose(
+            [predicted.mean, predicted.se], krige(dense.y, all_X, all_S, seen, ~seen), 1e-7
+        )
 
     filled = np.nan_to_num(dense.y)
     density = stats.multivariate_normal(all_X @ fit.params, all_S).logpdf(filled)
@@ -101,7 +108,9 @@ def krige(y, X, S, known, wanted):
     beta = spread @ X[known].T @ inverse @ y[known]
     gap = X[wanted] - cross @ inverse @ X[known]
     variance = S[np.ix_(wanted, wanted)] - cross @ inverse @ cross.T + gap @ spread @ gap.T
-    return X[wanted] @ beta + cross @ inverse @ (y[known] - X[known] @ beta), variance.diagonal() ** 0.5
+    return X[wanted] @ beta + cross @ inverse @ (
+        y[known] - X[known] @ beta
+    ), variance.diagonal() ** 0.5
 
 
 @pytest.mark.parametrize("style", ["row", "binary"])
@@ -125,7 +134,10 @@ def test_impacts_equal_their_dense_definition(style, intercept, durbin, other_we
     design = np.column_stack([np.ones((N, int(intercept))), X, V @ X[:, lagged]])
     dense, theta = Dense("SpatialLag", y, design, [W], np.ones(N)), np.append(fit.params, fit.rho)
     spread = dense.parameter_covariance({"rho": fit.rho, "sigma2": fit.sigma2}, ["rho", "sigma2"])
-    J = np.array([effects(theta + h) - effects(theta - h) for h in 1e-6 * np.eye(len(theta))]).T / 2e-6
+    J = (
+        np.array([effects(theta + h) - effects(theta - h) for h in 1e-6 * np.eye(len(theta))]).T
+        / 2e-6
+    )
     got = fit.impacts()
     assert_allclose(np.ravel([got.direct, got.indirect, got.total]), effects(theta), rtol=1e-8)
     expected = np.sqrt((J @ spread[:-1, :-1] @ J.T).diagonal())
@@ -138,9 +150,13 @@ def test_profile_interval_and_lr_test_follow_the_dense_profile():
     def profile(rho):
         return dense.search({"sigma2": 1.0}, {"rho": rho})[1]
 
-    assert_allclose(fit.profile([-1.2, 0.3, 1.5]), [profile(-1.2), profile(0.3), -np.inf], atol=1e-8)
+    assert_allclose(
+        fit.profile([-1.2, 0.3, 1.5]), [profile(-1.2), profile(0.3), -np.inf], atol=1e-8
+    )
     drops = [2 * (fit.llf - profile(end)) for end in fit.rho_conf_int(0.1)]
     assert_allclose(drops, stats.chi2.isf(0.1, 1), rtol=1e-6)
     statistic = 2 * (fit.llf - profile(0))
     for test in (fit.lr_test(), fit.lr_test(af.OLS(dense.y, dense.X).fit())):
-        assert_allclose([test.statistic, test.pvalue], [statistic, stats.chi2.sf(statistic, 1)], 1e-7)
+        assert_allclose(
+            [test.statistic, test.pvalue], [statistic, stats.chi2.sf(statistic, 1)], 1e-7
+        )

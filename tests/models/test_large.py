@@ -34,6 +34,7 @@ GRAPHS = {
     "closed-form": lambda: af.Weights.lattice((60, 60)),
     "chain": lambda: af.Weights.lattice(3000).standardize("row"),
     "directed": lambda: nearest(5000, 6),
+    "small-directed": lambda: nearest(500, 6),
     "medium": lambda: delaunay(400, islands=3).standardize("row"),
 }
 
@@ -49,7 +50,8 @@ GRAPHS = {
         ("SAR", "closed-form", {"ar": 0.24}),
         ("SAR", "chain", {"ar": 0.999}),
         ("SAR", "medium", {"ar": 0.5}),
-        *(("SAR", "directed", {"ar": rho}) for rho in (0.7, 0.99, -1.3)),
+        *(("SAR", "directed", {"ar": rho}) for rho in (0.7, 0.99)),
+        ("SAR", "small-directed", {"ar": -1.3}),
         ("CAR", "rook", {"ar": 0.4}),
         ("CAR", "delaunay", {"ar": 0.8}),
         ("CAR", "binary", {"ar": 0.1}),

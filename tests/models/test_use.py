@@ -87,10 +87,11 @@ def test_a_moving_average_with_no_interior_maximum_says_so():
 
 
 def test_lack_of_identification_is_reported():
-    with pytest.warns(af.ArealWarning) as caught:
-        af.SARMA(*simulate(W), W).fit()
+    w = delaunay(600).standardize("row")
+    with pytest.warns(af.ArealWarning, match="not identified"):
+        af.SARMA(*simulate(w), w).fit()
+    with pytest.warns(af.ArealWarning, match="not identified"):
         af.SAR(Y, X, W, nugget=True).fit(fixed={"rho": 0})
-    assert sum("not identified" in str(warning.message) for warning in caught) == 2
 
 
 def with_nan(values, place):
@@ -124,7 +125,10 @@ def with_nan(values, place):
         (lambda: af.compare(af.OLS(Y, X).fit(), af.OLS(Y, X).fit("reml")), "ML and REML"),
         (lambda: af.compare(af.OLS(Y).fit("reml"), af.OLS(Y, X).fit("reml")), "different regr"),
         (lambda: af.SAR(Y, X, W).fit().lr_test(af.CAR(Y, X, W).fit()), "special case"),
-        (lambda: af.fit_many(af.SAR, np.c_[Y, with_nan(Y, 2)], X, W), r"Y\[:, 1\] is nan at site 2"),
+        (
+            lambda: af.fit_many(af.SAR, np.c_[Y, with_nan(Y, 2)], X, W),
+            r"Y\[:, 1\] is nan at site 2",
+        ),
     ],
 )
 def test_mistakes_get_named_errors(call, message):
@@ -160,7 +164,8 @@ def test_fits_own_their_data_pickle_and_escape_names():
 
 
 def test_compare_ranks_fits():
-    fits = af.OLS(Y, X).fit(), af.SAR(Y, X, W).fit()
+    y, _ = simulate(W, ar=0.9)
+    fits = af.OLS(y, X).fit(), af.SAR(y, X, W).fit()
     table = af.compare(*fits)
     assert table.best == 1
     assert_allclose(table.to_frame().aic, [8 - 2 * fits[0].llf, 10 - 2 * fits[1].llf])

@@ -80,7 +80,9 @@ class Dense:
             return -np.inf
         Z = np.linalg.solve(root, np.column_stack([X, y]))
         diagonal = np.abs(np.linalg.qr(Z, mode="r").diagonal())
-        deviance = len(y) * np.log(2 * np.pi) + 2 * np.log(root.diagonal()).sum() + diagonal[-1] ** 2
+        deviance = (
+            len(y) * np.log(2 * np.pi) + 2 * np.log(root.diagonal()).sum() + diagonal[-1] ** 2
+        )
         if self.reml:
             deviance += 2 * np.log(diagonal[:-1]).sum() - X.shape[1] * np.log(2 * np.pi)
         return -deviance / 2
@@ -91,7 +93,9 @@ class Dense:
             return np.inf if p["sigma2"] <= 0 or p.get("nugget", 0) < 0 else -self.llf(p)
 
         options = {"xatol": 1e-7, "fatol": 1e-11, "maxfev": 3000}
-        found = optimize.minimize(objective, list(start.values()), method="Nelder-Mead", options=options)
+        found = optimize.minimize(
+            objective, list(start.values()), method="Nelder-Mead", options=options
+        )
         return dict(zip(start, found.x, strict=True)), -found.fun
 
     def parameter_covariance(self, p, names):

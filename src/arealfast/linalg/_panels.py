@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -11,6 +12,11 @@ from arealfast.linalg._resolvent import Resolvent
 
 # Each panel leaves this share of the way to the bound, where the function is singular.
 _PANEL_RATIO = 0.6
+
+
+def chebyshev_series(function: Callable[[Any], Any], degree: int) -> Floats:
+    """Return the coefficients that interpolate a function of arrays on [-1, 1]."""
+    return np.asarray(chebyshev.chebinterpolate(function, degree), np.float64)
 
 
 class PanelTable:
@@ -26,7 +32,10 @@ class PanelTable:
 
     def _panel_at(self, rho: float, workers: int | None) -> tuple[float, float] | None:
         resolvent = self._resolvent
-        bound = resolvent.upper_bound(workers) if rho >= 0 else resolvent.lower_bound(workers)
+        if resolvent.symmetry is None:
+            bound = math.copysign(1 / resolvent.radius_bound, rho)
+        else:
+            bound = resolvent.upper_bound(workers) if rho >= 0 else resolvent.lower_bound(workers)
         if math.isinf(bound) or rho / bound >= 1:
             return None
         left = _PANEL_RATIO ** math.floor(math.log(1 - rho / bound, _PANEL_RATIO))
@@ -41,9 +50,7 @@ class PanelTable:
             return function(rhos)
         centre, half_width = panel
         if panel not in self._panels:
-            series = chebyshev.chebinterpolate(
-                lambda x: function(centre + half_width * x), self._points - 1
-            )
+            series = chebyshev_series(lambda x: function(centre + half_width * x), self._points - 1)
             resolved = np.abs(series[-2:]).max() <= self._tolerance * np.abs(series).max()
             self._panels[panel] = series if resolved else None
         if (known := self._panels[panel]) is None:

@@ -23,7 +23,7 @@ def probe_signs(n: int, batch: int = 0) -> NDArray[np.uint8]:
 
 
 def convergence_ratio(reach: float, symmetric: bool) -> float:
-    """Return what each degree of a polynomial for 1 / (1 - reach x), |x| <= 1, does to its error."""
+    """Return the fall in error per degree of a polynomial for 1 / (1 - reach x), |x| <= 1."""
     return reach / (1 + math.sqrt(1 - reach**2)) if symmetric and reach < 1 else reach
 
 

@@ -22,4 +22,9 @@ def triangular_factor(
 def back_substitute(triangle: Floats, right: Floats) -> Floats:
     """Solve a small upper triangular system, which may have no rows."""
     # Partial pivoting never swaps the rows of a triangle, and NumPy's call is the quicker.
-    return np.linalg.solve(triangle, right) if len(triangle) else np.array(right)
+    return np.array(np.linalg.solve(triangle, right) if len(triangle) else right, np.float64)
+
+
+def small_triangles(matrices: Floats) -> Floats:
+    """Return the triangular factor of a small matrix, or of each in a stack."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"))

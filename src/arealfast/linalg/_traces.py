@@ -10,6 +10,7 @@ from arealfast._kernels import krylov
 from arealfast._resources import resolve_workers
 from arealfast._types import Floats, Integers
 from arealfast.linalg._links import canonical
+from arealfast.linalg._panels import chebyshev_series
 from arealfast.linalg._resolvent import Resolvent, Solver
 from arealfast.linalg._surrogate import convergence_ratio, probe_signs
 
@@ -69,7 +70,7 @@ def _polynomial(reach: float, symmetric: bool, accuracy: float) -> Floats | None
     if degree > _HIGHEST_DEGREE:
         return None
     if symmetric:
-        return np.polynomial.chebyshev.chebinterpolate(lambda x: x / (1 - reach * x), degree)
+        return chebyshev_series(lambda x: x / (1 - reach * x), degree)
     return np.append(0, reach ** np.arange(degree))
 
 
@@ -83,7 +84,7 @@ def _probe_norms(
         factor = resolvent.factor(rho, workers)
 
         def by_solves(batch: int) -> Floats:
-            probes = 1.0 - 2 * np.unpackbits(probe_signs(n, batch)[:, None], axis=1)
+            probes = np.where(np.unpackbits(probe_signs(n, batch)[:, None], axis=1), -1.0, 1.0)
             return _solved_norms(resolvent, factor, root, probes, workers)
 
         return by_solves

@@ -59,7 +59,8 @@ def _require_comparable(fits: tuple[Any, ...]) -> None:
         if fit.method == "ml":
             continue
         has_lag = any(f._problem.structure.lag for f in (first, fit))
-        if has_lag or not np.array_equal(*(_observed(f, f._problem.X) for f in (first, fit))):
+        one, other = (_observed(f, f._problem.X) for f in (first, fit))
+        if has_lag or not np.array_equal(one, other):
             raise InputError(
                 "REML likelihoods cannot be compared between different regressors, or with a "
                 'spatial lag, which changes the mean. Fit with method="ml".'

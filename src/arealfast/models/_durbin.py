@@ -61,7 +61,7 @@ def with_lags(
     """Append W times each column of `table` that is not constant."""
     require_finite(table, weights[0], "durbin", 'Fill it in, or use missing="drop".')
     varying = np.flatnonzero(np.ptp(table.values, axis=0) > 0)
-    sources = [_source_name(design, table, j) for j in varying]
+    sources = [_source_name(design, table, j) for j in varying.tolist()]
     prefixes = ["W"] if len(weights) == 1 else [f"W{k + 1}" for k in range(len(weights))]
     values = np.hstack([design.values, *(w._matrix @ table.values[:, varying] for w in weights)])
     names = (*design.names, *(f"{prefix}_{name}" for prefix in prefixes for name in sources))

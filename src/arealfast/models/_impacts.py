@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Impacts(TabularResult):
-    """Effects on y of a unit change in each regressor in `names`: at its site, elsewhere, in all."""
+    """The effects on y of each regressor in `names`: at its own site, elsewhere, and in all."""
 
     names: tuple[str, ...]
     direct: Any

@@ -94,7 +94,7 @@ class Likelihood:
 
     def axes(self) -> list[list[Axis]]:
         """Return each free parameter's axes: two where the likelihood has a kink between them."""
-        typical = {name: 1.0 for name in self.free}
+        typical = dict.fromkeys(self.free, 1.0)
         choices: dict[str, list[Axis]] = {}
         for filter in self.structure.powers:
             for name, w in zip(filter.names, filter.weights, strict=True):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from scipy import sparse
 from arealfast._errors import InputError, InputTypeError
 from arealfast._executor import map_batches
 from arealfast._progress import progress_bar
+from arealfast._resources import require_memory
 from arealfast._types import Floats
 from arealfast.fields._terms import labelled, weights_sequence
 from arealfast.models._design import read_table
@@ -64,6 +66,8 @@ def fit_many(
     if options.get("missing") == "drop":
         raise InputError('The responses must share their sites. Use missing="predict".')
     sites = None if w is None else labelled(weights_sequence(w))
+    if sparse.issparse(Y):
+        require_memory(16.0 * math.prod(Y.shape), "These responses", "Fit fewer at a time.")
     table = read_table(Y.toarray() if sparse.issparse(Y) else Y, sites, "Y")
     rows = table.values.reshape(len(table.values), -1).T
     if len(rows) == 0:

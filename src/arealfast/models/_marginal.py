@@ -43,7 +43,7 @@ class Marginal(ABC):
     ) -> None:
         self.problem, self.structure, self.workers = problem, problem.structure, workers
         self.n, self.nugget = len(problem.y), values.get(NUGGET, 0.0)
-        self.missing = np.flatnonzero(~problem.masked(np.ones(self.n, bool)))
+        self.missing = np.flatnonzero(problem.masked(np.ones(self.n)) == 0)
         self._values, self._analyses = values, analyses
         if (self.nugget > 0) not in analyses:
             # Entries can cancel at particular values, so the pattern comes from positive stand-ins.

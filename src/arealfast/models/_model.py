@@ -63,7 +63,7 @@ def _complete_rows(*tables: SiteData | None) -> Booleans:
     gaps = np.column_stack([np.isnan(table.values) for table in tables if table is not None])
     if gaps.any(axis=1).all():
         raise InputError("Every site has a missing value, so none is left to fit. Check the data.")
-    return ~gaps.any(axis=1)
+    return np.asarray(~gaps.any(axis=1))
 
 
 class Model:
@@ -138,7 +138,7 @@ class Model:
         error_weights = errors[0].weights if errors else weights.get("w", ())
         structure = Structure(
             self._variances(variances, error_weights, n),
-            **filters,  # type: ignore[arg-type]
+            **filters,
             nugget=flag(nugget, "nugget"),
             islands=_islands(error_weights) if flag(island_variance, "island_variance") else None,
         )

@@ -12,7 +12,7 @@ from scipy import sparse
 from arealfast._errors import InputError
 from arealfast._types import Booleans, Floats, Integers
 from arealfast.linalg._links import canonical
-from arealfast.linalg._tall import triangular_factor
+from arealfast.linalg._tall import small_triangles, triangular_factor
 from arealfast.models import _design
 from arealfast.models._durbin import LaggedColumn
 from arealfast.models._filters import Filter, Values
@@ -158,7 +158,7 @@ class Problem:
         scale = self.structure.row_scale
         if self.observed is None:
             return scale
-        return self.observed * (1.0 if scale is None else scale)
+        return np.where(self.observed, 1.0 if scale is None else scale, 0.0)
 
     @cached_property
     def triangle(self) -> Floats:
@@ -185,7 +185,7 @@ class Problem:
 
     def _check_lags(self, k: int) -> None:
         lags_first = [*range(k), *range(k + 1, len(self.triangle)), k]
-        triangle = np.linalg.qr(self.triangle[:, lags_first], mode="r")
+        triangle = small_triangles(self.triangle[:, lags_first])
         for j in range(k, len(triangle)):
             if _design.explaining_columns(triangle, j) is None:
                 continue

@@ -11,7 +11,7 @@ import numpy as np
 
 from arealfast._resources import require_memory
 from arealfast._types import Floats
-from arealfast.linalg._tall import back_substitute, triangular_factor
+from arealfast.linalg._tall import back_substitute, small_triangles, triangular_factor
 from arealfast.models._filters import Points, SingleFilter
 from arealfast.models._problem import ISLANDS, Problem
 
@@ -22,7 +22,7 @@ _EXPANSION_ERROR = 1e-7  # in the deviance
 def upper_cholesky(grams: Floats) -> Floats:
     """Factorise a stack of matrices; one that rounding left indefinite gives NaN."""
     try:
-        return np.linalg.cholesky(grams).swapaxes(-1, -2)
+        return np.asarray(np.linalg.cholesky(grams), np.float64).swapaxes(-1, -2)
     except np.linalg.LinAlgError:
         if len(grams) == 1:
             return np.full(grams.shape, np.nan)
@@ -57,7 +57,9 @@ class Reduction:
         scale, islands = self.structure.row_scale, self.structure.islands
         scales = [scale]
         if islands is not None:
-            scales = [part * (1.0 if scale is None else scale) for part in (~islands, islands)]
+            scales = [
+                np.where(part, 1.0 if scale is None else scale, 0) for part in (~islands, islands)
+            ]
         rows = np.concatenate([triangular_factor(blocks, s, self.workers) for s in scales])
         return rows.reshape(len(rows), -1, len(self._balance)).swapaxes(0, 1)
 
@@ -79,7 +81,7 @@ class Reduction:
         if self.structure.conditional:
             triangles = upper_cholesky(plain.swapaxes(1, 2) @ whitened)
         else:
-            triangles = np.linalg.qr(self._with_lag(whitened, points), mode="r")
+            triangles = small_triangles(self._with_lag(whitened, points))
         return np.broadcast_to(triangles @ unbalance, (count, self._k + 1, self._k + 1)), None
 
     def _with_lag(self, columns: Floats, points: Points) -> Floats:

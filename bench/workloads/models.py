@@ -1,0 +1,82 @@
+"""The other models at scale. Their answers differ by design, so only convergence is compared."""
+
+from functools import partial
+
+import numpy as np
+
+from bench import Faster, Limit, Ours, Workload, close, inputs
+
+
+def lattice_weights(data):
+    import arealfast as af
+
+    return af.Weights.lattice((data["side"], data["side"])).standardize("row")
+
+
+def fit(model, data, clock, method="ml", **options):
+    import arealfast as af
+
+    w = lattice_weights(data)
+    with clock:
+        result = getattr(af, model)(data["y"], data["X"], w, **options).fit(method)
+        result.summary()
+        if model == "SpatialLag":
+            result.impacts()
+    return {"converged": float(result.converged)}
+
+
+def moving_average_noise(side):
+    data = inputs.lattice_regression(side)
+    noise = np.random.default_rng(1).normal(size=side * side)
+    lagged = inputs.row_standardized(data["graph"]) @ noise
+    return data | {"y_ma": data["X"].sum(axis=1) + noise + 0.7 * lagged}
+
+
+def fit_sma(data, clock):
+    return fit("SMA", {**data, "y": data["y_ma"]}, clock)
+
+
+def noisy_with_gaps(side):
+    data, rng = inputs.lattice_regression(side), np.random.default_rng(2)
+    y = data["y"] + rng.normal(size=side * side)
+    return data | {"y_gaps": np.where(rng.random(len(y)) < 0.1, np.nan, y)}
+
+
+def fit_hard_car(data, clock):
+    return fit("CAR", {**data, "y": data["y_gaps"]}, clock, "reml", nugget=True, missing="predict")
+
+
+CONVERGED = {"converged": close(atol=0)}
+
+WORKLOADS = [
+    Workload(
+        name="lag-sma",
+        description="A lag fit with impacts and an SMA fit, beside SAR, on a size x size lattice.",
+        inputs=moving_average_noise,
+        small=45,
+        sizes=[1000],
+        contenders=[
+            Ours("arealfast", partial(fit, "SAR")),
+            Ours("lag", partial(fit, "SpatialLag")),
+            Ours("sma", fit_sma),
+        ],
+        agree=CONVERGED,
+        targets=[
+            Faster(ours=name, than="arealfast", size=1000, target=0.25) for name in ("lag", "sma")
+        ],
+    ),
+    Workload(
+        name="hard-models",
+        description="A REML CAR with a nugget and 10% missing, SAC and SARMA, on a lattice.",
+        inputs=noisy_with_gaps,
+        small=30,
+        sizes=[316],
+        contenders=[
+            Ours("arealfast", fit_hard_car),
+            Ours("sac", partial(fit, "SAC")),
+            Ours("sarma", partial(fit, "SARMA")),
+        ],
+        agree=CONVERGED,
+        targets=[Limit(size=316, seconds=10)],
+    ),
+]
