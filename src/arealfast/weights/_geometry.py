@@ -24,7 +24,7 @@ class Geometries:
     crs: Any
     vertex_counts: NDArray[np.int32]
 
-    def describe(self, row: int) -> str:
+    def describe(self, row: int | np.integer) -> str:
         return f"The geometry of {describe_site(self.ids, int(row))}"
 
 
@@ -67,9 +67,8 @@ def read_geometries(source: Any, ids: Any) -> Geometries:
         raise InputError("There are no geometries. Give at least one.")
     require_indexable(len(shapes), "sites")
     is_shape = shapely.is_geometry(shapes)
-    counts = shapely.get_num_coordinates(
-        shapes if is_shape.all() else np.where(is_shape, shapes, None)
-    )
+    counts = np.zeros(len(shapes), np.int32)
+    counts[is_shape] = shapely.get_num_coordinates(shapes if is_shape.all() else shapes[is_shape])
     found = Geometries(
         shapes, site_ids(source, ids, len(shapes)), getattr(source, "crs", None), counts
     )

@@ -74,6 +74,10 @@ def positions_of(wanted: IdArray, among: IdArray) -> Integers:
         nearest = order[np.searchsorted(among, wanted, sorter=order).clip(max=len(among) - 1)]
         return np.where(among[nearest] == wanted, nearest, -1)
     keys, labels = wanted.tolist(), among.tolist()
+    if unusable := [kind for kind in set(map(type, keys)) if not issubclass(kind, Hashable)]:
+        raise InputTypeError(
+            f"Ids are text, numbers or tuples, not of type {unusable[0].__name__}."
+        )
     if all(isinstance(key, str) for key in keys) != all(isinstance(x, str) for x in labels):
         numeric_keys, numeric_labels = list(map(_as_number, keys)), list(map(_as_number, labels))
         # "7" and "07" side by side are two sites, and neither is the number 7.

@@ -82,7 +82,7 @@ def _labelled(matrix: Any, labels: Iterable[Any] | None) -> Parts:
 
 
 def from_source(source: Any) -> Parts:
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping) and not sparse.issparse(source):
         return _from_dict(source)
     if is_instance(source, "libpysal.weights", "W", "WSP"):
         return _labelled(source.sparse, source.id_order)
@@ -107,7 +107,8 @@ def with_ids(parts: Parts, labels: Any) -> Parts:
     if parts.ids is not None:
         positions = positions_of(ids, parts.ids)
         if np.all(positions >= 0):
-            parts = select(parts, positions)
+            if np.any(positions != np.arange(parts.n)):
+                parts = select(parts, positions)
         elif np.any(positions >= 0):
             raise InputError(
                 f"ids has {ids[positions < 0].tolist()[0]!r}, which is not among the source's "

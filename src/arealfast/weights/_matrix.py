@@ -90,6 +90,19 @@ def submatrix(matrix: sparse.csr_array, positions: Integers) -> sparse.csr_array
     return frozen_matrix(part.data, part.indices, part.indptr)
 
 
+def _checked_copy(source: Any) -> Any:
+    """Copy a sparse matrix, and check the indices that SciPy's own routines would trust."""
+    try:
+        matrix = source.copy()
+        if hasattr(matrix, "indptr"):
+            if np.any(matrix.indptr[1:] < matrix.indptr[:-1]):
+                raise ValueError("its index pointer decreases")
+            matrix.check_format(full_check=True)
+    except ValueError as error:
+        raise InputError(f"The sparse matrix is damaged: {error}. Build it again.") from error
+    return matrix
+
+
 def canonical_matrix(source: Any) -> sparse.csr_array:
     """Copy a sparse or dense matrix to the stored form."""
     if not sparse.issparse(source):
@@ -101,12 +114,12 @@ def canonical_matrix(source: Any) -> sparse.csr_array:
             f"A weights matrix must be square, with a row for each site; got shape {source.shape}."
         )
     require_indexable(source.shape[0], "sites")
-    matrix = sparse.csr_array(source, dtype=np.float64, copy=True)
-    try:
-        matrix.check_format(full_check=True)
-    except ValueError as error:
-        raise InputError(f"The sparse matrix is damaged: {error}. Build it again.") from error
+    if sparse.issparse(source):
+        require_memory(12 * source.nnz + 4 * source.shape[0], "This matrix", "Split the region.")
+        source = _checked_copy(source)
+    matrix = sparse.csr_array(source)
     matrix.sum_duplicates()
+    matrix.data = matrix.data.astype(np.float64, copy=False)
     if not np.isfinite(matrix.data).all():
         entry = int(np.argmin(np.isfinite(matrix.data)))
         row = row_of_entry(matrix.indptr, entry)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -17,6 +18,7 @@ from arealfast.weights import (
     _blocks,
     _contiguity,
     _delaunay,
+    _files,
     _interchange,
     _lattice,
     _operations,
@@ -218,6 +220,41 @@ class Weights:
     def blocks(cls, labels: Any, *, ids: Any = None) -> Self:
         """Link all sites that have the same label. A Series gives its index as ids."""
         return cls._of(_blocks.blocks(labels, ids))
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        ids: Any = None,
+        values: str | None = None,
+        *,
+        power: float = 0,
+        encoding: str | None = None,
+    ) -> Self:
+        """Read a .gal, .gwt, .kwt, .mtx or .npz file.
+
+        Parameters
+        ----------
+        path : str or path
+        ids : sequence, optional
+            Every site's id, in the order wanted. Numbers match the same numbers as text. Where
+            the file only counts its sites, these name them.
+        values : {"weights", "distances"}, optional
+            What the third column of a GWT file holds. By default weights, with a warning if it
+            could be distances.
+        power : float
+            A distance d becomes the weight d ** -power.
+        encoding : str, optional
+            For text that is in none of UTF-8, UTF-16, UTF-32 and Windows-1252.
+        """
+        return cls._of(_files.read(path, ids, values, power, encoding))
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write a .gal, .gwt, .kwt, .mtx or .npz file, whole or not at all.
+
+        Only .npz keeps everything, the style included. GAL keeps links but not weights.
+        """
+        _files.write(self._parts, path)
 
     @property
     def n(self) -> int:

@@ -1,0 +1,96 @@
+"""GAL: for each site a line with its id and count, and then one with its neighbours."""
+
+from typing import Any, BinaryIO
+
+import numpy as np
+from scipy import sparse
+
+from arealfast._errors import InputError, warn
+from arealfast._kernels import words
+from arealfast._types import Booleans, Integers
+from arealfast.weights._files._sites import header_and_labels, match_ids, read_header, typed_ids
+from arealfast.weights._files._text import Body, TextFile
+from arealfast.weights._matrix import binary_matrix, row_of_entry, row_starts, submatrix
+from arealfast.weights._parts import Parts
+from arealfast.weights._standardize import is_binary
+
+_SITES_PER_WRITE = 1 << 14
+
+
+def _misfit(body: Body, line: int, is_start: bool) -> InputError:
+    first, end = body.line_starts[line : line + 2]
+    if not is_start:
+        return body.fault(
+            line,
+            f"expected a site's id and count, but found {end - first} words. "
+            "Check this line, and the count of the site before it.",
+        )
+    site, count = body.spell(body.symbols[first:end])
+    if body.numbers[body.symbols[first + 1]] < 0:
+        return body.fault(line, f"the count of site {site!r} is {count!r}, not a whole number.")
+    if line + 1 == body.line_count:
+        return body.file.cut_short(f"before the neighbours of site {site!r}")
+    listed = body.line_starts[line + 2] - end
+    return body.fault(
+        line + 1, f"site {site!r} has the count {count}, but {listed} neighbours are listed."
+    )
+
+
+def _site_lines(body: Body, n: int) -> Booleans:
+    is_start, stop = words.gal_sites(body.symbols, body.line_starts, body.numbers)
+    if stop < body.line_count:
+        raise _misfit(body, stop, bool(is_start[stop]))
+    lines = np.flatnonzero(is_start)
+    if len(lines) < n:
+        raise body.file.cut_short(f"after {len(lines):,} of the header's {n:,} sites")
+    if len(lines) > n:
+        raise body.fault(lines[n], f"there are more sites than the header's {n:,}.")
+    return is_start
+
+
+def _links(body: Body, is_start: Booleans, sites: Integers, counts: Integers) -> sparse.csr_array:
+    n, position = len(sites), np.full(body.symbol_count, -1, np.int32)
+    position[sites] = np.arange(n, dtype=np.int32)
+    if (repeated := position[sites] != np.arange(n)).any():
+        again = np.flatnonzero(sites == sites[repeated.argmax()])[1]
+        (site,) = body.spell([sites[again]])
+        raise body.fault(np.flatnonzero(is_start)[again], f"the id {site!r} is a duplicate.")
+    neighbors = body.symbols[np.repeat(~is_start, np.diff(body.line_starts))]
+    indices, indptr = position[neighbors], row_starts(counts, "Use a sparser graph.")
+    if (unknown := indices < 0).any():
+        link = int(unknown.argmax())
+        line = np.flatnonzero(is_start)[row_of_entry(indptr, link)] + 1
+        raise body.fault(line, f"the neighbour {body.spell([neighbors[link]])[0]!r} is not a site.")
+    matrix = sparse.csr_array((np.ones(len(indices), bool), indices, indptr), (n, n))
+    matrix.sum_duplicates()
+    return binary_matrix(matrix.indices, matrix.indptr)
+
+
+def read(file: TextFile, ids: Any) -> Parts:
+    header = read_header(file)
+    body = Body(file, ends_in_value=False)
+    is_start = _site_lines(body, header.n)
+    firsts = body.line_starts[:-1][is_start]
+    sites, counts = body.symbols[firsts], body.numbers[body.symbols[firsts + 1]]
+    matrix = _links(body, is_start, sites, counts)
+    if ids is None:
+        return Parts(matrix, typed_ids(body.spell(sites), header))
+    positions, ids = match_ids(body.spell(sites), body.numbers[sites], header, ids, file.name)
+    return Parts(submatrix(matrix, np.argsort(positions)), ids)
+
+
+def write(parts: Parts, file: BinaryIO) -> None:
+    header, labels = header_and_labels(parts)
+    if not is_binary(parts.unstandardized()):
+        warn("GAL holds links but not their weights. To keep those, write .gwt, .mtx or .npz.")
+    file.write(header)
+    indptr, names = parts.matrix.indptr, np.array(labels, dtype=object)
+    for first in range(0, parts.n, _SITES_PER_WRITE):
+        starts = indptr[first : first + _SITES_PER_WRITE + 1]
+        neighbors = names[parts.matrix.indices[starts[0] : starts[-1]]].tolist()
+        starts = (starts - starts[0]).tolist()
+        rows = zip(labels[first : first + _SITES_PER_WRITE], starts, starts[1:], strict=False)
+        lines = (
+            f"{site} {end - start}\n{' '.join(neighbors[start:end])}\n" for site, start, end in rows
+        )
+        file.write("".join(lines).encode())
