@@ -80,3 +80,41 @@ WORKLOADS = [
         targets=[Limit(size=316, seconds=10)],
     ),
 ]
+
+
+def many_responses(count):
+    data, rng = inputs.lattice_regression(316), np.random.default_rng(3)
+    W, rhos = inputs.row_standardized(data["graph"]), rng.uniform(0, 0.7, count)
+    Y = rng.normal(size=(W.shape[0], count))
+    Y += W @ Y * rhos
+    return data | {"Y": Y + data["X"].sum(axis=1)[:, None]}
+
+
+def fit_together(data, clock):
+    import arealfast as af
+
+    w = lattice_weights(data)
+    with clock:
+        return {"rho": [each.rho for each in af.fit_many(af.SAR, data["Y"], data["X"], w)]}
+
+
+def fit_in_turn(data, clock):
+    import arealfast as af
+
+    w = lattice_weights(data)
+    with clock:
+        return {"rho": [af.SAR(y, data["X"], w).fit().rho for y in data["Y"].T]}
+
+
+WORKLOADS.append(
+    Workload(
+        name="fit-many",
+        description="SAR fits of `size` responses on a 316 x 316 lattice, together and in a loop.",
+        inputs=many_responses,
+        small=20,
+        sizes=[1000],
+        contenders=[Ours("arealfast", fit_together), Ours("loop", fit_in_turn)],
+        agree={"rho": close(atol=1e-7)},
+        targets=[Faster(than="loop", size=1000, target=20)],
+    )
+)
