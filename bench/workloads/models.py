@@ -1,10 +1,10 @@
-"""The other models at scale. Their answers differ by design, so only convergence is compared."""
+"""The other models at scale. Where contenders fit different models, all must converge."""
 
 from functools import partial
 
 import numpy as np
 
-from bench import Faster, Limit, Ours, Workload, close, inputs
+from bench import Faster, Limit, Ours, Peer, Workload, close, inputs
 
 
 def lattice_weights(data):
@@ -46,6 +46,61 @@ def fit_hard_car(data, clock):
     return fit("CAR", {**data, "y": data["y_gaps"]}, clock, "reml", nugget=True, missing="predict")
 
 
+def many_responses(count):
+    data, rng = inputs.lattice_regression(316), np.random.default_rng(3)
+    W, rhos = inputs.row_standardized(data["graph"]), rng.uniform(0, 0.7, count)
+    Y = rng.normal(size=(W.shape[0], count))
+    Y += W @ Y * rhos
+    return data | {"Y": Y + data["X"].sum(axis=1)[:, None]}
+
+
+def fit_together(data, clock):
+    import arealfast as af
+
+    w = lattice_weights(data)
+    with clock:
+        return {"rho": [each.rho for each in af.fit_many(af.SAR, data["Y"], data["X"], w)]}
+
+
+def fit_in_turn(data, clock):
+    import arealfast as af
+
+    w = lattice_weights(data)
+    with clock:
+        return {"rho": [af.SAR(y, data["X"], w).fit().rho for y in data["Y"].T]}
+
+
+def hard_car_ours(data, clock):
+    import arealfast as af
+
+    w = lattice_weights(data)
+    with clock:
+        found = af.CAR(data["y_gaps"], data["X"], w, nugget=True, missing="predict").fit("reml")
+    return {"llf": found.llf}
+
+
+def hard_car_dense(data, clock):
+    """spmodel's method, in NumPy: one eigendecomposition, then a dense Cholesky at each step."""
+    from scipy import linalg, optimize
+
+    seen, A = ~np.isnan(data["y_gaps"]), data["graph"].toarray()
+    Z = np.column_stack([np.ones(len(A)), data["X"], data["y_gaps"]])[seen]
+    degrees, root = len(Z) - Z.shape[1] + 1, A.sum(axis=1) ** -0.5
+
+    def deviance(x):
+        S = (vectors / (1 - np.tanh(x[0]) * values)) @ vectors.T + x[1] ** 2 * np.eye(len(Z))
+        L = linalg.cholesky(S, lower=True)
+        R = np.abs(np.linalg.qr(linalg.solve_triangular(L, Z, lower=True), "r").diagonal())
+        logdets = 2 * np.log(L.diagonal()).sum() + 2 * np.log(R[:-1]).sum()
+        return logdets + degrees * (1 + np.log(2 * np.pi * R[-1] ** 2 / degrees))
+
+    with clock:
+        values, vectors = np.linalg.eigh(root[:, None] * A * root)
+        vectors = (root[:, None] * vectors)[seen]
+        found = optimize.minimize(deviance, [1.0, 0.5], method="Nelder-Mead")
+    return {"llf": -found.fun / 2}
+
+
 CONVERGED = {"converged": close(atol=0)}
 
 WORKLOADS = [
@@ -79,34 +134,6 @@ WORKLOADS = [
         agree=CONVERGED,
         targets=[Limit(size=316, seconds=10)],
     ),
-]
-
-
-def many_responses(count):
-    data, rng = inputs.lattice_regression(316), np.random.default_rng(3)
-    W, rhos = inputs.row_standardized(data["graph"]), rng.uniform(0, 0.7, count)
-    Y = rng.normal(size=(W.shape[0], count))
-    Y += W @ Y * rhos
-    return data | {"Y": Y + data["X"].sum(axis=1)[:, None]}
-
-
-def fit_together(data, clock):
-    import arealfast as af
-
-    w = lattice_weights(data)
-    with clock:
-        return {"rho": [each.rho for each in af.fit_many(af.SAR, data["Y"], data["X"], w)]}
-
-
-def fit_in_turn(data, clock):
-    import arealfast as af
-
-    w = lattice_weights(data)
-    with clock:
-        return {"rho": [af.SAR(y, data["X"], w).fit().rho for y in data["Y"].T]}
-
-
-WORKLOADS.append(
     Workload(
         name="fit-many",
         description="SAR fits of `size` responses on a 316 x 316 lattice, together and in a loop.",
@@ -116,5 +143,18 @@ WORKLOADS.append(
         contenders=[Ours("arealfast", fit_together), Ours("loop", fit_in_turn)],
         agree={"rho": close(atol=1e-7)},
         targets=[Faster(than="loop", size=1000, target=20)],
-    )
-)
+    ),
+    Workload(
+        name="hard-car",
+        description="A REML CAR with a nugget and 10% missing, beside the dense method.",
+        inputs=noisy_with_gaps,
+        small=20,
+        sizes=[45],
+        contenders=[
+            Ours("arealfast", hard_car_ours),
+            Peer("dense", hard_car_dense, packages=["scipy"], largest=100),
+        ],
+        agree={"llf": close(atol=1e-4)},
+        targets=[],
+    ),
+]
