@@ -7,6 +7,9 @@
 
 #include "runtime/memory.h"
 
+/* Columns between the prefetch of a row of the graph and its use. */
+enum { LOOKAHEAD = 12 };
+
 /* A column's place in the tree, which is cut into paths that follow each dominant child. */
 typedef struct {
     int32_t visit; /* rank in a depth-first walk */
@@ -30,6 +33,10 @@ static af_status list_earlier_neighbours(void *data, int64_t block, int worker)
     int32_t first = af_site_block_start(graph->n, block);
     int32_t end = af_site_block_start(graph->n, block + 1), filled = columns->links[first].start;
     for (int32_t j = first; j < end; j++) {
+        if (end - j > 2 * LOOKAHEAD) {
+            __builtin_prefetch(graph->starts + job->order[j + 2 * LOOKAHEAD]);
+            __builtin_prefetch(graph->columns + graph->starts[job->order[j + LOOKAHEAD]]);
+        }
         int32_t site = job->order[j], start = filled, later = 0;
         for (int32_t at = graph->starts[site], stop = graph->starts[site + 1]; at < stop; at++) {
             int32_t neighbour = job->rank[graph->columns[at]];

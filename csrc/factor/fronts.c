@@ -1,4 +1,5 @@
 /* Groups columns into fronts (relaxed supernodes), and fronts into independent subtrees. */
+#include <math.h>
 #include <stdlib.h>
 
 #include "factor/tree.h"
@@ -6,7 +7,7 @@
 
 /* What a front costs beyond its arithmetic, in multiplications: outright, and per update entry. */
 static const float FRONT_COST = 150, UPDATE_ENTRY_COST = 6;
-enum { MOST_LANE_ROWS = 48 };
+enum { MOST_LANE_ROWS = 48, MOST_CROWDING = 25 };
 
 /* None of these follows the thread count, so neither do results. */
 static const double LEAST_THREADED_WORK = 8e6;
@@ -16,15 +17,20 @@ enum { SUBTREE_SHARES = 24, LEAST_SUBTREE_FRACTION = 32 };
 typedef struct {
     int32_t pivots; /* 0 once merged into its parent's group */
     float waste;    /* multiplications spent on zeros */
+    float inflow;   /* the volume of its children's updates */
 } column_group;
 
-/* A front before it has its place in the postorder. */
+/* A front before it has its place in the postorder. Draft 0 is the parent of all roots. */
 typedef struct {
     int32_t pivots, border, parent;
     int32_t size;          /* fronts in its subtree */
-    int32_t largest_child; /* -1 at a leaf */
+    int32_t largest_child; /* 0 at a leaf */
     int32_t place, unplaced_end;
+    int32_t collector; /* the draft that takes its next child, if it is crowded */
+    float capacity;    /* if it is crowded, the volume for each collector; in one, what is left */
 } draft_front;
+
+static float volume(int32_t rows) { return ((float)rows + AF_STRIP) * ((float)rows + AF_STRIP); }
 
 /* Merge each group into its parent's while the zeros cost less than a front of its own would. */
 static int32_t merge_columns(af_tree *tree, column_group *groups)
@@ -34,7 +40,7 @@ static int32_t merge_columns(af_tree *tree, column_group *groups)
     int64_t entries = 0;
     double flops = 0;
     for (int32_t j = 0; j < tree->n; j++)
-        groups[j] = (column_group){1, 0};
+        groups[j] = (column_group){1, 0, 0};
     for (int32_t j = 0; j < tree->n; j++) {
         int32_t parent = columns->parent[j], below = columns->below[j];
         entries += below + 1;
@@ -47,9 +53,13 @@ static int32_t merge_columns(af_tree *tree, column_group *groups)
         float waste = groups[parent].waste + groups[j].waste +
                       pivots * zeros * (pivots + 2 * border + zeros) / 2;
         if (zeros == 0 || waste <= FRONT_COST + UPDATE_ENTRY_COST / 2 * border * border) {
-            groups[parent] = (column_group){groups[parent].pivots + groups[j].pivots, waste};
+            groups[parent].pivots += groups[j].pivots;
+            groups[parent].waste = waste;
+            groups[parent].inflow += groups[j].inflow;
             groups[j].pivots = 0;
             front_count--;
+        } else {
+            groups[parent].inflow += volume(below);
         }
     }
     tree->factor_entries = entries;
@@ -57,38 +67,62 @@ static int32_t merge_columns(af_tree *tree, column_group *groups)
     return front_count;
 }
 
-/* The draft after the last is the parent of all roots. */
-static void draft_fronts(af_tree *tree, const column_group *groups, draft_front *drafts)
+/* All of a front's children hold their updates at once, and a hub can have very many. So those of a
+ * crowded front are summed in groups, by collectors that have no pivots. */
+static int32_t adopt(draft_front *drafts, int32_t *count, int32_t parent, int32_t border)
 {
-    int32_t count = tree->front_count, next = count;
-    drafts[count] = (draft_front){.largest_child = -1, .unplaced_end = count};
-    tree->front_of[tree->n] = count;
+    draft_front *crowded = &drafts[parent];
+    if (crowded->capacity == 0)
+        return parent;
+    if (!crowded->collector || drafts[crowded->collector].capacity <= 0)
+        drafts[crowded->collector = ++*count] = (draft_front){
+            .border = crowded->pivots + crowded->border,
+            .parent = parent,
+            .capacity = crowded->capacity,
+        };
+    drafts[crowded->collector].capacity -= volume(border);
+    return crowded->collector;
+}
+
+/* Parents come before their children. */
+static int32_t draft_fronts(af_tree *tree, const column_group *groups, draft_front *drafts)
+{
+    int32_t count = 0;
+    drafts[0] = (draft_front){0};
+    tree->front_of[tree->n] = 0;
     for (int32_t j = tree->n - 1; j >= 0; j--) {
-        int32_t above = tree->front_of[tree->columns.parent[j]];
-        if (groups[j].pivots)
-            drafts[--next] =
-                (draft_front){groups[j].pivots, tree->columns.below[j], above, 1, -1, 0, 0};
-        tree->front_of[j] = groups[j].pivots ? next : above;
+        int32_t draft = tree->front_of[tree->columns.parent[j]], border = tree->columns.below[j];
+        if (groups[j].pivots) {
+            float own = volume(groups[j].pivots + border), crowding = groups[j].inflow / own;
+            int32_t parent = adopt(drafts, &count, draft, border);
+            drafts[draft = ++count] = (draft_front){
+                .pivots = groups[j].pivots,
+                .border = border,
+                .parent = parent,
+                .capacity = crowding > MOST_CROWDING ? own * sqrtf(crowding) : 0,
+            };
+        }
+        tree->front_of[j] = draft;
     }
-    for (int32_t s = 0; s < count; s++) {
+    for (int32_t s = count; s > 0; s--) {
         draft_front *parent = &drafts[drafts[s].parent];
-        parent->size += drafts[s].size;
-        if (parent->largest_child < 0 || drafts[s].size > drafts[parent->largest_child].size)
+        parent->size += ++drafts[s].size;
+        if (!parent->largest_child || drafts[s].size > drafts[parent->largest_child].size)
             parent->largest_child = s;
     }
-    drafts[count].place = count;
+    return count;
 }
 
 /* Largest child first, so that few updates wait while a long branch is eliminated. */
 static void place_fronts(af_tree *tree, draft_front *drafts)
 {
-    int32_t count = tree->front_count;
-    for (int32_t s = count - 1; s >= 0; s--) {
+    drafts[0].place = drafts[0].unplaced_end = tree->front_count;
+    for (int32_t s = 1; s <= tree->front_count; s++) {
         draft_front *draft = &drafts[s], *parent = &drafts[draft->parent];
-        const af_front *above = draft->parent < count ? &tree->fronts[parent->place] : NULL;
-        int32_t start = parent->largest_child != s ? (parent->unplaced_end -= draft->size)
-                        : above                    ? above->first_descendant
-                                                   : 0;
+        const af_front *above = draft->parent ? &tree->fronts[parent->place] : NULL;
+        int32_t start = above ? above->first_descendant : 0;
+        if (parent->largest_child != s)
+            start = parent->unplaced_end -= draft->size;
         draft->place = draft->unplaced_end = start + draft->size - 1;
         tree->fronts[draft->place] = (af_front){
             .pivots = draft->pivots,
@@ -181,26 +215,36 @@ static af_status find_subtrees(af_run *run, af_tree *tree, const double *work_be
     return AF_OK;
 }
 
+static af_status arrange_drafts(af_run *run, af_tree *tree, draft_front *drafts)
+{
+    double *work_before = af_alloc(run, (int64_t)tree->front_count + 1, sizeof(double));
+    tree->fronts = af_alloc(run, tree->front_count, sizeof(af_front));
+    tree->given_column = af_alloc(run, tree->n, sizeof(int32_t));
+    af_status status = AF_NO_MEMORY;
+    if (work_before && tree->fronts && tree->given_column) {
+        place_fronts(tree, drafts);
+        measure_fronts(tree, work_before);
+        number_columns(tree, drafts);
+        status = af_interrupted(run, 0) ? AF_INTERRUPTED : find_subtrees(run, tree, work_before);
+    }
+    af_free(work_before);
+    return status;
+}
+
 af_status af_tree_find_fronts(af_run *run, af_tree *tree)
 {
     column_group *groups = af_alloc(run, tree->n, sizeof(column_group));
     if (!groups)
         return AF_NO_MEMORY;
-    int64_t count = tree->front_count = merge_columns(tree, groups);
-    draft_front *drafts = af_alloc(run, count + 1, sizeof(draft_front));
-    double *work_before = af_alloc(run, count + 1, sizeof(double));
-    tree->fronts = af_alloc(run, count, sizeof(af_front));
+    /* Each collector has a child of its own. */
+    int64_t most = 2 * (int64_t)merge_columns(tree, groups) + 1;
+    draft_front *drafts = most <= INT32_MAX ? af_alloc(run, most, sizeof(draft_front)) : NULL;
     tree->front_of = af_alloc(run, (int64_t)tree->n + 1, sizeof(int32_t));
-    tree->given_column = af_alloc(run, tree->n, sizeof(int32_t));
-    af_status status = AF_NO_MEMORY;
-    if (drafts && work_before && tree->fronts && tree->front_of && tree->given_column) {
-        draft_fronts(tree, groups, drafts);
-        place_fronts(tree, drafts);
-        measure_fronts(tree, work_before);
-        number_columns(tree, drafts);
-        status = find_subtrees(run, tree, work_before);
+    af_status status = most > INT32_MAX ? AF_TOO_LARGE : AF_NO_MEMORY;
+    if (drafts && tree->front_of) {
+        tree->front_count = draft_fronts(tree, groups, drafts);
+        status = af_interrupted(run, 0) ? AF_INTERRUPTED : arrange_drafts(run, tree, drafts);
     }
-    af_free(work_before);
     af_free(drafts);
     af_free(groups);
     return status;

@@ -3,8 +3,6 @@
  * Z L = U^-T is upper triangular, which gives each column of Z from the later ones. Side 0 holds Z,
  * and side 1 holds Z', for which L and U change places. Both are full squares in strips, and dummy
  * pivots come first, so that the border begins a strip. */
-#include <string.h>
-
 #include "factor/inversion.h"
 #include "factor/tiles.h"
 
@@ -111,17 +109,21 @@ AF_INLINE void invert_tiles(int strips, const inverse_front *f, int side, int64_
     for (int s = 0; s < strips; s++)
         rows[s] = square_strip(f, side, i + s);
     int64_t near = af_min(AF_STRIP * start + DEPTH, f->rows);
-    if (near < f->rows)
-        for (int s = 0; s < strips; s++)
-            memset(rows[s] + AF_TILE * start, 0, (size_t)(end - start) * AF_TILE * sizeof(double));
     for (int64_t far = near; far < f->rows; far += DEPTH)
-        for (int64_t j = start; j < end; j++)
-            subtract_products(strips, rows, j, rows, transposed_strip(f, side, j), far,
-                              af_min(far + DEPTH, f->rows));
+        for (int64_t j = start; j < end; j++) {
+            const double *panel = transposed_strip(f, side, j);
+            const double *next = j + 1 < end ? transposed_strip(f, side, j + 1) : panel;
+            quad tiles[GROUP][4];
+            negated_products(strips, tiles, rows, panel, next, far, af_min(far + DEPTH, f->rows));
+            if (far > near)
+                add_tiles(strips, tiles, rows, j);
+            store_tiles(strips, tiles, rows, j);
+        }
     for (int64_t j = end - 1; j >= start; j--) {
         const double *panel = transposed_strip(f, side, j), *diagonal = panel + AF_TILE * j;
         quad tiles[GROUP][4];
-        negated_products(strips, tiles, rows, panel, AF_STRIP * (j + 1), near);
+        negated_products(strips, tiles, rows, panel,
+                         transposed_strip(f, side, af_max(j - 1, start)), AF_STRIP * (j + 1), near);
         if (near < f->rows)
             add_tiles(strips, tiles, rows, j);
         for (int c = 3; c >= 0; c--)
@@ -159,7 +161,8 @@ AF_INLINE void invert_diagonal_tile(int sides, const inverse_front *f, int64_t j
     for (int side = 0; side < sides; side++) {
         double *row = square_strip(f, side, j);
         quad tile[GROUP][4];
-        negated_products(1, tile, &row, transposed_strip(f, side, j), AF_STRIP * (j + 1), f->rows);
+        negated_products(1, tile, &row, transposed_strip(f, side, j), row, AF_STRIP * (j + 1),
+                         f->rows);
         store_tiles(1, tile, &row, j);
         z[side] = row + AF_TILE * j;
         diagonal[side] = transposed_strip(f, side, j) + AF_TILE * j;

@@ -3,7 +3,7 @@ factor_kernels = []
 foreach isa, isa_args : isa_variants
   factor_kernels += static_library(
     'factor_' + isa,
-    ['invert_front.c', 'lane_front.c', 'solve_front.c', 'strip_front.c'],
+    ['invert_front.c', 'lane_front.c', 'solve_front.c', 'strip_assembly.c', 'strip_front.c'],
     c_args: isa_args + factor_kernel_args,
     dependencies: base_dep,
     gnu_symbol_visibility: 'hidden',

@@ -1,152 +1,10 @@
 /* Eliminates a large front for one matrix, in blocks of columns.
  *
- * Rows and columns are counted in strips here. Each step belongs to one group of strips and does
- * the same arithmetic on whichever thread takes it. */
-#include <string.h>
+ * Each step belongs to one group of strips, and does the same arithmetic on whichever thread takes
+ * it. The first block overwrites the update, and the children's follow while it is in the cache. */
+#include "factor/strip_front.h"
 
-#include "factor/elimination.h"
 #include "factor/tiles.h"
-
-enum { ASSEMBLY_STRIPS = 8 };
-
-typedef struct {
-    af_elimination *job;
-    const af_walker *walker;
-    const af_tree *tree;
-    const af_front *front;
-    int32_t index;
-    int lane, sides;
-    double *panel[2], *update[2];
-    int64_t pivot_strips, strips;
-    int64_t assembly_strips;        /* in one step */
-    int64_t block_start, block_end; /* the columns being eliminated */
-} strip_front;
-
-static inline double *panel_strip(const strip_front *f, int side, int64_t strip)
-{
-    return f->panel[side] + af_trapezoid_strip(strip, f->front->span);
-}
-
-static inline int64_t first_not_below(const int32_t *sorted, int64_t count, int64_t value)
-{
-    int64_t low = 0;
-    while (low < count) {
-        int64_t middle = (low + count) / 2;
-        if (sorted[middle] < value)
-            low = middle + 1;
-        else
-            count = middle;
-    }
-    return low;
-}
-
-/* A child's update, whose entries lie `step` doubles apart. */
-typedef struct {
-    const double *values;
-    const int32_t *parent_rows;
-    int64_t pivot_rows; /* how many of its rows are pivots of the parent */
-} child_update;
-
-/* Add columns start .. end - 1 of rows i .. i + count - 1, which lie in one of the child's strips.
- */
-AF_INLINE void add_rows(int count, int step, const strip_front *f, int side,
-                        const child_update *child, int64_t i, int64_t start, int64_t end)
-{
-    const double *from = child->values + step * af_triangle_row(i);
-    const int32_t *parent_rows = child->parent_rows;
-    int64_t span = f->front->span, j = start;
-    double *rows[AF_STRIP];
-    for (int r = 0; r < count; r++)
-        rows[r] = f->panel[side] + af_trapezoid_row(parent_rows[i + r], span);
-    for (int64_t stop = af_min(end, child->pivot_rows); j < stop; j++)
-        for (int r = 0; r < count; r++)
-            rows[r][AF_STRIP * (int64_t)parent_rows[j]] += from[step * (AF_STRIP * j + r)];
-    if (j == end)
-        return;
-    for (int r = 0; r < count; r++)
-        rows[r] = f->update[side] + af_triangle_row(parent_rows[i + r] - span);
-    for (; j < end; j++)
-        for (int r = 0; r < count; r++)
-            rows[r][AF_STRIP * (parent_rows[j] - span)] += from[step * (AF_STRIP * j + r)];
-}
-
-AF_INLINE void add_update(int step, const strip_front *f, int side, const child_update *child,
-                          int64_t i, int64_t end)
-{
-    while (i < end) {
-        if (i % AF_STRIP || i + AF_STRIP > end) {
-            add_rows(1, step, f, side, child, i, 0, i + 1);
-            i++;
-            continue;
-        }
-        add_rows(AF_STRIP, step, f, side, child, i, 0, i + 1);
-        for (int r = 1; r < AF_STRIP; r++)
-            add_rows(1, step, f, side, child, i + r, i + 1, i + r + 1);
-        i += AF_STRIP;
-    }
-}
-
-static void clear_strips(const strip_front *f, int side, int64_t start, int64_t end)
-{
-    double *panel = panel_strip(f, side, start);
-    memset(panel, 0, (size_t)(panel_strip(f, side, end) - panel) * sizeof(double));
-    int64_t from = af_triangle_strip(af_max(start - f->pivot_strips, 0));
-    int64_t to = af_triangle_strip(af_max(end - f->pivot_strips, 0));
-    memset(f->update[side] + from, 0, (size_t)(to - from) * sizeof(double));
-}
-
-/* Set some strips to the sum of the children's updates. */
-static void assemble_strips(const void *data, int64_t step)
-{
-    const strip_front *f = data;
-    const af_tree *tree = f->tree;
-    int64_t end = f->strips - step * f->assembly_strips;
-    int64_t start = af_max(end - f->assembly_strips, 0);
-    for (int side = 0; side < f->sides; side++)
-        clear_strips(f, side, start, end);
-    for (int32_t c = f->index - 1; af_is_child(tree, f->index, c);
-         c = af_previous_sibling(tree, c)) {
-        const af_front *child = &tree->fronts[c];
-        const int32_t *rows = tree->parent_rows + child->border_start;
-        int64_t first = first_not_below(rows, child->border, AF_STRIP * start);
-        int64_t last = first_not_below(rows, child->border, AF_STRIP * end);
-        child_update update = {NULL, rows, first_not_below(rows, last, f->front->span)};
-        const double *block = af_block(f->walker, c);
-        for (int side = 0; side < f->sides; side++) {
-            if (child->in_lanes) {
-                update.values = block + side * AF_LANES * af_update_size(child) + f->lane;
-                add_update(AF_LANES, f, side, &update, first, last);
-            } else {
-                update.values = block + (f->lane * f->sides + side) * af_update_size(child);
-                add_update(1, f, side, &update, first, last);
-            }
-        }
-    }
-}
-
-static inline double *panel_entry(const strip_front *f, int side, int64_t row, int64_t column)
-{
-    return f->panel[side] + af_trapezoid_row(row, f->front->span) + AF_STRIP * column;
-}
-
-static void add_terms(const strip_front *f)
-{
-    const af_pencil *pencil = f->job->pencil;
-    for (const af_term *term = pencil->terms; term < pencil->terms + pencil->term_count; term++) {
-        double coefficient = f->job->coefficients[AF_LANES * term->coefficient + f->lane];
-        if (term->diagonal) {
-            for (int64_t j = 0; j < f->front->pivots; j++)
-                *panel_entry(f, 0, j, j) +=
-                    coefficient * term->diagonal[f->front->first_column + j];
-            continue;
-        }
-        const af_entry *end = term->entries + term->starts[f->index + 1];
-        for (const af_entry *entry = term->entries + term->starts[f->index]; entry < end; entry++)
-            *panel_entry(f, term->side, entry->row, entry->column) += coefficient * entry->value;
-    }
-    for (int64_t j = f->front->pivots; j < f->front->span; j++)
-        *panel_entry(f, 0, j, j) = 1;
-}
 
 /* Finish tiles start .. end - 1 of strips i onwards: X = (A - earlier products) D^-T. */
 AF_INLINE void solve_tiles(int strips, const strip_front *f, int side, int64_t i, int64_t start,
@@ -159,7 +17,8 @@ AF_INLINE void solve_tiles(int strips, const strip_front *f, int side, int64_t i
         const double *other = panel_strip(f, f->sides - 1 - side, j);
         const double *diagonal = other + AF_TILE * j;
         quad tiles[GROUP][4];
-        negated_products(strips, tiles, rows, other, AF_STRIP * f->block_start, AF_STRIP * j);
+        negated_products(strips, tiles, rows, other, diagonal + AF_TILE, AF_STRIP * f->block_start,
+                         AF_STRIP * j);
         add_tiles(strips, tiles, rows, j);
         for (int c = 0; c < 4; c++)
             for (int s = 0; s < strips; s++) {
@@ -198,8 +57,8 @@ AF_INLINE bool factor_diagonal_tile(int sides, const strip_front *f, int64_t i)
     quad tiles[2][GROUP][4];
     double *rows[2] = {panel_strip(f, 0, i), panel_strip(f, sides - 1, i)}, scales[4];
     for (int side = 0; side < sides; side++) {
-        negated_products(1, tiles[side], &rows[side], rows[1 - side], AF_STRIP * f->block_start,
-                         AF_STRIP * i);
+        negated_products(1, tiles[side], &rows[side], rows[1 - side], rows[side],
+                         AF_STRIP * f->block_start, AF_STRIP * i);
         add_tiles(1, tiles[side], &rows[side], i);
     }
     bool is_good = true;
@@ -252,17 +111,26 @@ static void solve_below_block(const void *data, int64_t step)
 AF_INLINE void update_tiles(int strips, const strip_front *f, int side, int64_t i, int64_t start,
                             int64_t end)
 {
-    int64_t skipped = start < f->pivot_strips ? 0 : f->pivot_strips;
+    bool in_update = start >= f->pivot_strips, overwrites = in_update && f->block_start == 0;
+    int64_t skipped = in_update ? f->pivot_strips : 0;
     int64_t first_column = AF_STRIP * f->block_start;
     int64_t end_column = af_min(AF_STRIP * f->block_end, f->front->pivots);
     double *rows[GROUP], *targets[GROUP];
     for (int s = 0; s < strips; s++) {
         rows[s] = panel_strip(f, side, i + s);
-        targets[s] = skipped ? f->update[side] + af_triangle_strip(i + s - skipped) : rows[s];
+        targets[s] = in_update ? f->update[side] + af_triangle_strip(i + s - skipped) : rows[s];
     }
-    for (int64_t j = start; j < end; j++)
-        subtract_products(strips, targets, j - skipped, rows,
-                          panel_strip(f, f->sides - 1 - side, j), first_column, end_column);
+    const double *other = panel_strip(f, f->sides - 1 - side, start);
+    for (int64_t j = start; j < end; j++) {
+        const double *next = other + AF_STRIP * af_min(AF_STRIP * (j + 1), f->front->span);
+        quad tiles[GROUP][4];
+        prefetch_tiles(strips, targets, j - skipped);
+        negated_products(strips, tiles, rows, other, next, first_column, end_column);
+        if (!overwrites)
+            add_tiles(strips, tiles, targets, j - skipped);
+        store_tiles(strips, tiles, targets, j - skipped);
+        other = next;
+    }
 }
 
 static void update_group(const strip_front *f, int64_t i, int64_t strips, int64_t start,
@@ -281,6 +149,8 @@ static void update_below_block(const void *data, int64_t step)
     update_group(f, i, end - i, f->pivot_strips, i + 1);
     for (int64_t j = i + 1; j < end; j++)
         update_group(f, j, end - j, j, j + 1);
+    if (f->block_start == 0 && end > f->pivot_strips)
+        AF_VARIANT(af_assemble_update)(f, af_max(i, f->pivot_strips), end);
 }
 
 af_status AF_VARIANT(af_eliminate_strips)(af_elimination *job, const af_walker *walker,
@@ -291,7 +161,6 @@ af_status AF_VARIANT(af_eliminate_strips)(af_elimination *job, const af_walker *
     strip_front f = {
         .job = job,
         .walker = walker,
-        .tree = tree,
         .front = front,
         .index = index,
         .lane = lane,
@@ -305,13 +174,7 @@ af_status AF_VARIANT(af_eliminate_strips)(af_elimination *job, const af_walker *
         f.update[side] = af_block(walker, index) + (lane * f.sides + side) * af_update_size(front);
     }
     bool heavy = af_is_heavy(front);
-    f.assembly_strips = heavy ? ASSEMBLY_STRIPS : f.strips;
-    af_status status =
-        af_spread(walker, heavy, (f.strips - 1) / f.assembly_strips + 1, assemble_strips, &f);
-    if (status)
-        return status;
-    add_terms(&f);
-
+    af_status status = AF_VARIANT(af_assemble_panel)(&f);
     int64_t blocks = (f.pivot_strips - 1) / DEPTH_STRIPS + 1;
     for (int64_t block = 1; block <= blocks && !status; block++) {
         f.block_start = f.block_end;

@@ -21,9 +21,10 @@ enum { DEPTH_STRIPS = 40 };
      : (strips) == 2             ? function(GROUP < 2 ? GROUP : 2, __VA_ARGS__)                    \
                                  : function(GROUP, __VA_ARGS__))
 
-/* tiles[s] = -a[s] b' over columns start .. end - 1 of the strips a[s] and b. */
+/* tiles[s] = -a[s] b' over columns start .. end - 1 of the strips a[s] and b. The same columns
+ * of `next_b` are fetched meanwhile. */
 AF_INLINE void negated_products(int strips, quad tiles[GROUP][4], double *const a[],
-                                const double *b, int64_t start, int64_t end)
+                                const double *b, const double *next_b, int64_t start, int64_t end)
 {
     for (int s = 0; s < strips; s++)
         for (int c = 0; c < 4; c++)
@@ -31,6 +32,7 @@ AF_INLINE void negated_products(int strips, quad tiles[GROUP][4], double *const 
 #pragma GCC unroll 2
     for (int64_t at = AF_STRIP * start; at < AF_STRIP * end; at += AF_STRIP) {
         quad column[GROUP];
+        __builtin_prefetch(next_b + at);
         for (int s = 0; s < strips; s++)
             column[s] = quad_load(a[s] + at);
         for (int c = 0; c < 4; c++) {
@@ -56,14 +58,12 @@ AF_INLINE void store_tiles(int strips, quad tiles[GROUP][4], double *const to[],
             quad_store(to[s] + AF_TILE * index + 4 * c, tiles[s][c]);
 }
 
-/* Tile `index` of each strip c[s] loses a[s] b' over columns start .. end - 1. */
-AF_INLINE void subtract_products(int strips, double *const c[], int64_t index, double *const a[],
-                                 const double *b, int64_t start, int64_t end)
+AF_INLINE void prefetch_tiles(int strips, double *const rows[], int64_t index)
 {
-    quad tiles[GROUP][4];
-    negated_products(strips, tiles, a, b, start, end);
-    add_tiles(strips, tiles, c, index);
-    store_tiles(strips, tiles, c, index);
+    for (int s = 0; s < strips; s++) {
+        __builtin_prefetch(rows[s] + AF_TILE * index, 1);
+        __builtin_prefetch(rows[s] + AF_TILE * index + AF_TILE / 2, 1);
+    }
 }
 
 #endif

@@ -141,6 +141,10 @@ af_status af_tree_complete(af_run *run, af_tree *tree)
     af_status status = tree->border_rows && tree->parent_rows && job.states
                            ? af_tree_walk(run, tree, false, append_pivot_rows, &job)
                            : AF_NO_MEMORY;
+    /* The plan could only bound the border of a front without pivots. */
+    for (int32_t s = 0; s < tree->front_count && !status; s++)
+        if (!tree->fronts[s].pivots)
+            tree->fronts[s].border = job.states[s].filled;
     af_free(job.states);
     free_plan(tree);
     return status;

@@ -2,7 +2,7 @@
  *
  * A front eliminates a run of columns, its pivots, and leaves its parent a Schur complement, its
  * update, on the later rows that they touch, its border. Within a front, rows are numbered pivots
- * first and border from `span` on. */
+ * first and border from `span` on. A front with no pivots only sums its children's updates. */
 #ifndef AF_FACTOR_TREE_H
 #define AF_FACTOR_TREE_H
 
