@@ -1,0 +1,27 @@
+"""``esda``. Names that are not here come from esda, where it is installed."""
+
+from arealfast.compat._pysal import other_names, warn_if_untested
+from arealfast.compat.esda.correlogram import correlogram
+from arealfast.compat.esda.geary import Geary
+from arealfast.compat.esda.geary_local import Geary_Local
+from arealfast.compat.esda.getisord import G, G_Local
+from arealfast.compat.esda.join_counts import Join_Counts
+from arealfast.compat.esda.moran import Moran, Moran_BV, Moran_Local, Moran_Rate
+from arealfast.compat.esda.util import fdr
+
+__all__ = [
+    "G",
+    "G_Local",
+    "Geary",
+    "Geary_Local",
+    "Join_Counts",
+    "Moran",
+    "Moran_BV",
+    "Moran_Local",
+    "Moran_Rate",
+    "correlogram",
+    "fdr",
+]
+__getattr__ = other_names("esda")
+
+warn_if_untested("esda")

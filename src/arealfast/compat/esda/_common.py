@@ -1,0 +1,116 @@
+"""What esda's statistics share."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+from arealfast._checks import real_array, whole_number
+from arealfast._errors import InputError
+from arealfast._types import Floats
+from arealfast.compat.esda._conditional import Conditional, folded_pvalue
+from arealfast.compat.weights._convert import as_weights
+from arealfast.explore._moments import TIE, GraphSums, normal_kurtosis
+from arealfast.explore._pairs import Pairs
+from arealfast.explore._replay import replayed_sums
+from arealfast.explore._statistics import MORAN, Statistic
+from arealfast.weights._data import SiteData, require_finite
+
+PERMUTATIONS = 999
+_FEWEST_SITES = 3
+
+
+class OnGraph:
+    w: Any
+
+    @cached_property
+    def summary(self) -> Any:
+        """The summary of `w`, where that is a `Graph`."""
+        return self.w.summary()
+
+
+def linked_matrix(w: Any) -> sparse.csr_array:
+    matrix = as_weights(w)._matrix
+    if matrix.shape[0] < _FEWEST_SITES or matrix.nnz == 0:
+        raise InputError(
+            f"The weights have {matrix.shape[0]} sites and {matrix.nnz} links. A test needs at "
+            f"least {_FEWEST_SITES} sites and one link."
+        )
+    return matrix
+
+
+def finite_values(values: Any, n: int | None, name: str) -> Floats:
+    flat = real_array(np.asarray(values), name).flatten()
+    if n is not None and len(flat) != n:
+        raise InputError(f"{name} has {len(flat)} values for {n} sites. Give one for each.")
+    require_finite(SiteData(flat, None, None), None, name, "Fill it in, or drop the site.")
+    return flat
+
+
+def varying_values(values: Any, n: int, name: str = "y") -> Floats:
+    flat = finite_values(values, n, name)
+    if flat.min() == flat.max():
+        raise InputError(
+            f"{name} is constant, so it has no autocorrelation. Test another variable."
+        )
+    return flat
+
+
+def draw_count(permutations: Any) -> int:
+    return whole_number(permutations or 0, "permutations")
+
+
+def tail(z: Any) -> Any:
+    return special.ndtr(-np.abs(z))
+
+
+def ratio(top: Any, bottom: Any) -> Any:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.divide(top, bottom)
+
+
+def set_spread(result: Any, letter: str, observed: Any, mean: Any, sd: Any) -> None:
+    z = ratio(observed - mean, sd)
+    names = f"E{letter}_sim", f"se{letter}_sim", f"V{letter}_sim", "z_sim", "p_z_sim"
+    vars(result).update(zip(names, (mean, sd, sd * sd, z, tail(z)), strict=True))
+
+
+def set_global_draws(result: Any, letter: str, observed: float, draws: Floats) -> None:
+    rounding = TIE * max(np.abs(draws).max(), abs(observed))
+    tails = np.sum(draws >= observed - rounding), np.sum(draws <= observed + rounding)
+    result.sim, result.p_sim = draws, folded_pvalue(*tails, len(draws))
+    set_spread(result, letter, observed, draws.mean(), draws.std())
+
+
+def set_local_draws(result: Any, letter: str, observed: Floats, test: Conditional) -> None:
+    assert test.draws is not None
+    result.sim = test.draws.T
+    set_spread(result, letter, observed, test.mean, test.sd)
+
+
+class LinkSum:
+    """Moran's I or Geary's C of one variable, with its variances and draws."""
+
+    def __init__(self, statistic: Statistic, y: Floats, matrix: sparse.csr_array) -> None:
+        self._y, self._matrix = y, matrix
+        self._form, self._pairs = statistic.form, Pairs.of(matrix)
+        totals, magnitudes, squares, own = self._pairs.slot_sums.T
+        # esda's moments count a self-link as a link like any other.
+        sums = GraphSums.of(
+            totals + 2 * own, (squares + 4 * own**2).sum(), magnitudes.max(), 0 * own
+        )
+        if abs(sums.total) <= TIE * sums.reach:
+            raise InputError("The weights sum to zero. Use positive weights.")
+        n, is_moran = len(y), statistic is MORAN
+        self._factor = (n if is_moran else (n - 1) / 2) / sums.total
+        total, second, fourth = self._pairs.observe(self._form, y[:, None], None, 1)
+        self.value = self._factor * total[0] / second[0]
+        kurtoses = np.array([normal_kurtosis(n), n * fourth[0] / second[0] ** 2])
+        moments = sums.product_moments if is_moran else sums.difference_moments
+        self.normal_variance, self.random_variance = self._factor**2 * moments(kurtoses)[1]
+
+    def draws(self, count: int) -> Floats:
+        z = (self._y - self._y.mean()) / self._y.std()
+        sums = replayed_sums(self._matrix, [self._form], z, count, np.random)[0]
+        return sums * (self._factor * self._pairs.scale / len(z))

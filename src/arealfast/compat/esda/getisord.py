@@ -1,0 +1,147 @@
+"""Getis and Ord's G, global and local."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from arealfast._checks import one_of
+from arealfast._errors import InputError, warn
+from arealfast._kernels import permute
+from arealfast._types import Floats
+from arealfast.compat._pysal import twin
+from arealfast.compat.esda import _common as common
+from arealfast.compat.esda._conditional import conditional_test
+from arealfast.compat.weights._convert import as_pysal, as_weights, is_graph, transformed
+from arealfast.compat.weights._links import Links
+from arealfast.compat.weights.weights import W
+from arealfast.explore._replay import replayed_sums
+
+_GlobalBase: Any = twin("esda.getisord", "G", "by_col")
+_LocalBase: Any = twin("esda.getisord", "G_Local", "by_col")
+
+
+class G(common.OnGraph, _GlobalBase):
+    """The global G on binary weights, with the arguments and attributes of ``esda.G``."""
+
+    def __init__(self, y: Any, w: Any, permutations: int = common.PERMUTATIONS) -> None:
+        self.n, self.y = np.size(y), np.asarray(y).flatten()
+        self.w, self.permutations = transformed(w, "B"), permutations
+        matrix, count = common.linked_matrix(self.w), common.draw_count(permutations)
+        y = common.varying_values(self.y, matrix.shape[0])
+        self._set_moments(y, matrix)
+        self.y2, self.den_sum, self.num = y * y, y.sum() ** 2 - y @ y, y * (matrix @ y)
+        if self.den_sum == 0:
+            raise InputError("G needs at least two sites where y is not zero.")
+        self.G = self.num.sum() / self.den_sum
+        self.z_norm = common.ratio(self.G - self.EG, np.sqrt(max(self.VG, 0)))
+        self.p_norm = common.tail(self.z_norm)
+        if count:
+            draws = replayed_sums(matrix, [permute.PRODUCT], y, count, np.random)[0]
+            common.set_global_draws(self, "G", self.G, draws / self.den_sum)
+
+    def _set_moments(self, y: Floats, matrix: sparse.csr_array) -> None:
+        """Getis and Ord (1992), whose five coefficients are linear in S1, S2 and S0 squared."""
+        n, both = float(len(y)), matrix + matrix.T
+        s0, s1, s2 = matrix.sum(), both.power(2).sum() / 2, np.square(both.sum(axis=1)).sum()
+        linear = [
+            [n * n - 3 * n + 3, -n, 3],
+            [n - n * n, 2 * n, -6],
+            [-2 * n, n + 3, -6],
+            [4 * n - 4, -2 * n - 2, 8],
+            [1, -1, 1],
+        ]
+        self.EG = s0 / (n * (n - 1))
+        self.b0, self.b1, self.b2, self.b3, self.b4 = b = np.array(linear) @ [s1, s2, s0 * s0]
+        m1, m2, m3, m4 = (np.sum((y / np.abs(y).max()) ** power) for power in (1, 2, 3, 4))
+        quadruples = n * (n - 1) * (n - 2) * (n - 3)
+        top = b @ [m2 * m2, m4, m1 * m1 * m2, m1 * m3, m1**4]
+        self.EG2 = common.ratio(top, (m1 * m1 - m2) ** 2 * quadruples)
+        self.VG = self.EG2 - self.EG**2
+
+    _statistic = property(lambda self: self.G)
+
+
+def _self_weights(w: Any, matrix: sparse.csr_array, star: Any, how: str) -> Any:
+    """Return the diagonal that `star` asks for, or None where `w` has it already."""
+    if not isinstance(star, bool | np.bool_ | None):
+        return common.finite_values(star, matrix.shape[0] if np.ndim(star) else 1, "star")
+    if star is None or star == matrix.diagonal().any():
+        return None
+    if not star:
+        return 0
+    if "B" in (how, (w.transformation if is_graph(w) else w.transform).upper()):
+        return 1
+    warn(
+        "Gi* requested, but the weights have no self-links, so each site gets its largest weight. "
+        "To choose another, pass a number or an array as star."
+    )
+    return matrix.max(axis=1).toarray().ravel()
+
+
+def _starred(w: Any, star: Any, how: str) -> Any:
+    matrix = as_weights(w)._matrix
+    diagonal = _self_weights(w, matrix, star, how)
+    if diagonal is None:
+        return w
+    diagonal = diagonal + np.zeros(w.n)
+    if is_graph(w):
+        return w.assign_self_weight(diagonal)
+    others = matrix - sparse.diags_array(matrix.diagonal())
+    return W._from_links(Links.of(as_weights(others + sparse.diags_array(diagonal))), w.id_order)
+
+
+class G_Local(_LocalBase):
+    """Local G and G*, as ``esda.G_Local``, with a variance that holds for any weights."""
+
+    def __init__(
+        self,
+        y: Any,
+        w: Any,
+        transform: str = "R",
+        permutations: int = common.PERMUTATIONS,
+        star: Any = False,
+        keep_simulations: bool = True,
+        n_jobs: int = -1,
+        seed: int | None = None,
+        island_weight: float = 0,
+    ) -> None:
+        how = one_of(str(transform).upper(), "transform", ("R", "B"))
+        self.n, self.y, self.w_transform = np.size(y), np.asarray(y).flatten(), transform
+        self.w, self.permutations = transformed(_starred(as_pysal(w), star, how), how), permutations
+        matrix, count = common.linked_matrix(self.w), common.draw_count(permutations)
+        y = common.varying_values(self.y, matrix.shape[0])
+        self.star, self.y_sum = bool((matrix.diagonal() > 0).any()), y.sum()
+        totals = self.y_sum - y * (not self.star)
+        if not totals.all():
+            raise InputError("G divides by a sum of y that is zero. Use positive values.")
+        self.Gs = matrix @ y / totals
+        self._set_moments(y, matrix, totals)
+        if not count:
+            return
+        test = conditional_test(
+            y,
+            matrix,
+            permute.LINEAR,
+            1 / totals,
+            permutations=count,
+            keep=keep_simulations,
+            seed=seed,
+            island_weight=island_weight,
+        )
+        self.p_sim, self.rGs = test.p.astype(np.float32), test.draws
+        if keep_simulations:
+            common.set_local_draws(self, "G", self.Gs, test)
+
+    def _set_moments(self, y: Floats, matrix: sparse.csr_array, totals: Floats) -> None:
+        """Ord and Getis (1995): the moments of a weighted sample without replacement."""
+        pool, centred = len(y) - (not self.star), y - y.mean()
+        left_out = centred * (not self.star)
+        variance = (centred @ centred - left_out**2) / pool - (left_out / pool) ** 2
+        sums, squares = matrix.sum(axis=1), matrix.power(2).sum(axis=1)
+        self.EGs = sums / pool
+        self.VGs = np.maximum((pool * squares - sums**2) / (pool - 1) * variance / totals**2, 0)
+        self.Zs = common.ratio(self.Gs - self.EGs, np.sqrt(self.VGs))
+        self.p_norm = common.tail(self.Zs)
+
+    _statistic = property(lambda self: self.Gs)

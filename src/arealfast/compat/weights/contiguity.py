@@ -1,0 +1,113 @@
+"""Neighbours that share a vertex or an edge."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from arealfast._errors import ArealWarning, warn
+from arealfast._extras import require
+from arealfast.compat._pysal import fall_through, original, other_names, require_pysal, twin
+from arealfast.compat.weights import _tables
+from arealfast.compat.weights._links import Links
+from arealfast.compat.weights.weights import W
+from arealfast.weights import Weights
+
+__getattr__ = other_names("libpysal.weights.contiguity")
+
+_QueenBase: Any = twin("libpysal.weights.contiguity", "Queen", "from_xarray")
+_RookBase: Any = twin("libpysal.weights.contiguity", "Rook", "from_xarray")
+_MISSING, _POLYGON, _MULTIPOLYGON = -1, 3, 6
+
+
+class _ComingChange(ArealWarning, FutureWarning):
+    """One of libpysal's deprecations, which scripts filter as a `FutureWarning`."""
+
+
+def polygon_array(source: Any) -> Any:
+    """Return shapely geometries as an array, and whether the rest is fit for our kernel."""
+    shapely = require("shapely", "geo")
+    source = getattr(source, "geometry", source)
+    if hasattr(source, "__array__") and source.ndim == 1:
+        shapes = np.array(source, dtype=object)
+    else:
+        shapes = np.fromiter(source, dtype=object)
+    is_ours = shapely.is_valid_input(shapes).all() and (
+        np.isin(shapely.get_type_id(shapes), (_MISSING, _POLYGON, _MULTIPOLYGON)).all()
+    )
+    return shapes, is_ours
+
+
+class _Contiguity(W):
+    _rule: str
+    _twin: Any
+
+    def __init__(
+        self, polygons: Any, *, ids: Any = None, id_order: Any = None, **kwargs: Any
+    ) -> None:
+        shapes, is_ours = polygon_array(polygons)
+        ids = ids if ids is None else ids.tolist() if hasattr(ids, "tolist") else list(ids)
+        if not is_ours or kwargs.keys() - {"silence_warnings"}:
+            option = ", ".join(kwargs) if is_ours else "anything but shapely polygons"
+            order = ids if id_order is None else id_order
+            fall_through(self, self._twin, option, list(shapes), ids=ids, id_order=order, **kwargs)
+            return
+        w = Weights.contiguity(shapes, self._rule, method="vertex")
+        self._start(Links.of(w), ids, kwargs.get("silence_warnings", False))
+        if id_order is not None and list(id_order) != self.id_order:
+            self.id_order = list(id_order)
+
+    @classmethod
+    def from_iterable(cls, iterable: Any, sparse: bool = False, **kwargs: Any) -> Any:
+        """Build from a sequence of polygons; `sparse` asks for libpysal's `WSP`."""
+        w = cls(iterable, **kwargs)
+        return w.to_WSP() if sparse else w
+
+    @classmethod
+    def from_shapefile(
+        cls, filepath: Any, idVariable: str | None = None, full: bool = False, **kwargs: Any
+    ) -> Any:
+        """Build from a shapefile, with the sites in its order and named by a column."""
+        frame, as_sparse = _tables.read_shapefile(filepath), kwargs.pop("sparse", False)
+        w = cls(frame.geometry, ids=_tables.frame_ids(frame, idVariable, False), **kwargs)
+        w.set_shapefile(filepath, idVariable=idVariable, full=full)
+        return w.to_WSP() if as_sparse else w
+
+    @classmethod
+    def from_dataframe(
+        cls,
+        df: Any,
+        geom_col: str | None = None,
+        idVariable: str | None = None,
+        ids: Any = None,
+        id_order: Any = None,
+        use_index: bool | None = None,
+        **kwargs: Any,
+    ) -> Any:
+        """Build from a GeoDataFrame; `ids` is a list or a column, and `use_index` the index."""
+        if id_order is not None:
+            require_pysal("libpysal", "The deprecated id_order argument")
+            arguments = df, geom_col, idVariable, ids, id_order, use_index
+            return original(cls._twin.from_dataframe)(cls, *arguments, **kwargs)
+        if idVariable is not None and ids is not None:
+            warn("Both `idVariable` and `ids` are given; `ids` is used.")
+        elif idVariable is not None:
+            warnings.warn("`idVariable` is deprecated: use `ids`.", _ComingChange, stacklevel=2)
+            ids = idVariable
+        elif ids is None and use_index is None:
+            message = "`use_index` defaults to False, which libpysal plans to change. Set it."
+            warnings.warn(message, _ComingChange, stacklevel=2)
+        ids = _tables.frame_ids(df, ids, use_index)
+        return cls.from_iterable(_tables.geometries(df, geom_col), ids=ids, **kwargs)
+
+
+class Queen(_Contiguity, _QueenBase):
+    """Polygons that share a vertex exactly, as ``libpysal.weights.Queen``."""
+
+    _rule, _twin = "queen", _QueenBase
+
+
+class Rook(_Contiguity, _RookBase):
+    """Polygons that share two consecutive vertices exactly, as ``libpysal.weights.Rook``."""
+
+    _rule, _twin = "rook", _RookBase

@@ -1,0 +1,210 @@
+"""Neighbours by distance."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from arealfast._checks import finite_number, real_array, whole_number
+from arealfast._errors import InputError
+from arealfast._types import Floats, Integers
+from arealfast.compat._pysal import fall_through, other_names, twin
+from arealfast.compat.weights import _tables
+from arealfast.compat.weights._links import Links
+from arealfast.compat.weights.weights import W
+from arealfast.weights._matrix import frozen_matrix, reweighted
+from arealfast.weights._points import read_points
+from arealfast.weights._search import PointIndex
+
+__getattr__ = other_names("libpysal.weights.distance")
+
+_KNNBase: Any = twin("libpysal.weights.distance", "KNN", "reweight")
+_BandBase: Any = twin("libpysal.weights.distance", "DistanceBand")
+# libpysal's setting, which decides the order in which its tree meets tied points.
+_LEAF_SIZE = 10
+_TIE = 1e-12
+
+
+def centroids(shapes: Any) -> Floats:
+    return np.array(read_points(np.asarray(shapes), "euclidean").coordinates)
+
+
+def nearest_and_gaps(index: PointIndex, k: int) -> tuple[Integers, Any]:
+    """Return the k nearest others in order, and k + 1 flags for each site.
+
+    Flag j tells whether neighbour j is clearly farther than the one before, or than zero.
+    """
+    n = index.points.n
+    # One more neighbour, where there is one, shows whether the last place is tied.
+    indices, indptr = index.k_nearest(k + 1 if k + 1 < n else k, bytes_per_link=40)
+    lengths = index.lengths(indices, indptr).reshape(n, -1)
+    order = np.argsort(lengths, axis=1)
+    lengths = np.take_along_axis(lengths, order, axis=1)
+    gaps = np.ones((n, k + 1), bool)
+    gaps[:, : lengths.shape[1]] = np.diff(lengths, axis=1, prepend=0) > _TIE * lengths
+    return np.take_along_axis(indices.reshape(n, -1), order[:, :k], axis=1), gaps
+
+
+def _unaccelerated(data: Any, p: float, radius: Any, metric: str) -> str | None:
+    if radius is not None or metric.lower() != "euclidean" or hasattr(data, "radius"):
+        return "arc distance"
+    if p != 2:
+        return f"p={p}"
+    return None if np.shape(_coordinates(data))[1] <= 3 else "more than three dimensions"
+
+
+def _coordinates(data: Any) -> Floats:
+    coordinates = real_array(
+        data.data if hasattr(data, "query") and hasattr(data, "mins") else data, "data"
+    )
+    if coordinates.ndim != 2:
+        raise InputError(f"data must have a row for each point, not shape {coordinates.shape}.")
+    return coordinates
+
+
+class _FromPoints(W):
+    def _index(self, data: Any) -> PointIndex:
+        self.data = _coordinates(data).copy()
+        self.__dict__.pop("kdtree", None)
+        if hasattr(data, "mins"):
+            self.kdtree = data
+        return PointIndex(read_points(self.data, "euclidean"))
+
+    @cached_property
+    def kdtree(self) -> Any:
+        from scipy.spatial import cKDTree
+
+        return cKDTree(self.data, _LEAF_SIZE)
+
+    @classmethod
+    def from_array(cls, array: Any, *args: Any, **kwargs: Any) -> Any:
+        """Build from coordinates; the same as calling the class."""
+        return cls(array, *args, **kwargs)
+
+
+class KNN(_FromPoints, _KNNBase):
+    """The k nearest neighbours, nearest first, as ``libpysal.weights.KNN``, ties included."""
+
+    def __init__(
+        self,
+        data: Any,
+        k: int = 2,
+        p: float = 2,
+        ids: Any = None,
+        radius: float | None = None,
+        distance_metric: str = "euclidean",
+        **kwargs: Any,
+    ) -> None:
+        option = _unaccelerated(data, p, radius, distance_metric)
+        option = option or ", ".join(kwargs.keys() - {"silence_warnings"})
+        if option:
+            fall_through(self, _KNNBase, option, data, k, p, ids, radius, distance_metric, **kwargs)
+            return
+        self.k, self.p, index = whole_number(k, "k", minimum=1), p, self._index(data)
+        nearest, gaps = nearest_and_gaps(index, k)
+        tied = np.flatnonzero(~gaps.all(axis=1))
+        if len(tied):
+            found = self.kdtree.query(self.data[tied], k + 1)[1]
+            self_last = np.argsort(found == tied[:, None], axis=1, kind="stable")
+            nearest[tied] = np.take_along_axis(found, self_last[:, :k], axis=1)
+        starts = np.arange(0, nearest.size + 1, k)
+        links = Links(starts, nearest.ravel(), np.ones(nearest.size), index.points.coordinates)
+        self._start(links, ids, kwargs.get("silence_warnings", False))
+        self._id_order_set = True
+
+    @classmethod
+    def from_shapefile(cls, filepath: Any, *args: Any, **kwargs: Any) -> Any:
+        """Build from the points or centroids of a shapefile."""
+        return cls(centroids(_tables.read_shapefile(filepath).geometry), *args, **kwargs)
+
+    @classmethod
+    def from_dataframe(
+        cls,
+        df: Any,
+        geom_col: str | None = None,
+        ids: Any = None,
+        use_index: bool = True,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Any:
+        """Build from the points or centroids of a GeoDataFrame."""
+        kwargs["ids"] = _listed(_tables.frame_ids(df, ids, use_index))
+        return cls(_frame_points(df, geom_col), *args, **kwargs)
+
+
+def _listed(ids: Any) -> Any:
+    return ids.tolist() if hasattr(ids, "tolist") else ids
+
+
+def _frame_points(frame: Any, geom_col: str | None) -> Floats:
+    shapes = _tables.geometries(frame, geom_col)
+    if shapes.dtype == object and not hasattr(shapes.iloc[0], "geom_type"):
+        # libpysal's own shapes: its points are pairs, and the others have a pair as `centroid`.
+        return np.array([tuple(getattr(shape, "centroid", shape)) for shape in shapes])
+    return centroids(shapes)
+
+
+class DistanceBand(_FromPoints, _BandBase):
+    """Points within a distance, as ``libpysal.weights.DistanceBand``.
+
+    Coincident points are not neighbours. Unless `binary`, a weight is ``distance ** alpha``.
+    `build_sp` chooses between two routes to one result in libpysal; here it is always sparse.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        threshold: float,
+        p: float = 2,
+        alpha: float = -1.0,
+        binary: bool = True,
+        ids: Any = None,
+        build_sp: bool = True,
+        silence_warnings: bool = False,
+        distance_metric: str = "euclidean",
+        radius: float | None = None,
+    ) -> None:
+        if option := _unaccelerated(data, p, radius, distance_metric):
+            rest = binary, ids, build_sp, silence_warnings, distance_metric, radius
+            fall_through(self, _BandBase, option, data, threshold, p, alpha, *rest)
+            return
+        self.p, self.threshold, self.binary, self.build_sp = p, threshold, binary, build_sp
+        self.alpha, index = finite_number(alpha, "alpha"), self._index(data)
+        if not threshold >= 0:
+            raise InputError(f"threshold must be a distance of zero or more, not {threshold!r}.")
+        indices, indptr = index.within(float(threshold), "Use a smaller threshold.", 32)
+        lengths = frozen_matrix(index.lengths(indices, indptr), indices, indptr)
+        self._lengths = lengths = reweighted(lengths, lengths.data)
+        values = np.ones(lengths.nnz) if binary else lengths.data**self.alpha
+        links = Links(lengths.indptr, lengths.indices, values, index.points.coordinates)
+        self._start(links, ids, silence_warnings)
+
+    @cached_property
+    def dmat(self) -> Any:
+        from scipy import sparse
+
+        return sparse.csr_matrix(
+            self._lengths > 0 if self.binary else self._lengths, None, float, True
+        )
+
+    @classmethod
+    def from_shapefile(
+        cls, filepath: Any, threshold: float, idVariable: str | None = None, **kwargs: Any
+    ) -> Any:
+        """Build from the points or centroids of a shapefile."""
+        frame = _tables.read_shapefile(filepath)
+        return cls.from_dataframe(frame, threshold, ids=idVariable, use_index=False, **kwargs)
+
+    @classmethod
+    def from_dataframe(
+        cls,
+        df: Any,
+        threshold: float,
+        geom_col: str | None = None,
+        ids: Any = None,
+        use_index: bool = True,
+        **kwargs: Any,
+    ) -> Any:
+        """Build from the points or centroids of a GeoDataFrame."""
+        ids = _listed(_tables.frame_ids(df, ids, use_index))
+        return cls(_frame_points(df, geom_col), threshold, ids=ids, **kwargs)

@@ -1,0 +1,171 @@
+import pickle
+
+import geopandas
+import libpysal
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from support.pysal_twins import assert_same, random_weights
+
+import arealfast as af
+from arealfast.compat import unpatch, weights
+
+pysal = libpysal.weights
+NC = af.datasets.nc_sids().set_index("NAME").set_crs(None, allow_override=True)
+POINTS = np.random.default_rng(0).random((80, 2))
+GRID = np.indices((7, 7)).reshape(2, -1).T.astype(float)
+TWINS = np.vstack([POINTS[:20], POINTS[:3], POINTS[:1], POINTS[:1]])
+QUIET = {"silence_warnings": True}
+FIGURES = [
+    "n",
+    "s0",
+    "s1",
+    "s2",
+    "s2array",
+    "pct_nonzero",
+    "nonzero",
+    "min_neighbors",
+    "mean_neighbors",
+    "max_neighbors",
+    "sd",
+    "histogram",
+    "n_components",
+    "cardinalities",
+    "id2i",
+    "trcWtW_WW",
+    "transform",
+    "id_order_set",
+]
+
+
+def assert_same_weights(ours, theirs):
+    assert isinstance(ours, type(theirs))
+    assert (ours.id_order, ours.islands) == (list(theirs.id_order), theirs.islands)
+    for name in FIGURES:
+        assert_same(getattr(ours, name), getattr(theirs, name), name, 1e-12)
+    assert type(ours.sparse) is type(theirs.sparse)
+    np.testing.assert_array_equal(ours.component_labels, theirs.component_labels)
+    np.testing.assert_allclose(ours.full()[0], theirs.full()[0], rtol=1e-12)
+    assert ours.asymmetry(intrinsic=False) == theirs.asymmetry(intrinsic=False)
+    assert_same(dict(ours), dict(theirs), "rows", 1e-12)
+
+
+BUILDS = {
+    "queen": lambda m: m.Queen.from_dataframe(NC, use_index=True),
+    "rook": lambda m: m.Rook.from_dataframe(NC, ids="FIPS"),
+    "file": lambda m: m.Queen.from_shapefile(libpysal.examples.get_path("10740.shp"), **QUIET),
+    "knn": lambda m: m.KNN.from_dataframe(NC, k=4),
+    "band": lambda m: m.DistanceBand(POINTS, 0.12, binary=False, alpha=-2.0, **QUIET),
+    "band on the radius": lambda m: m.DistanceBand.from_array(GRID, 1),
+    "band with twins": lambda m: m.DistanceBand(TWINS, 0.3, **QUIET),
+    "grid": lambda m: m.lat2W(3, 4, rook=False, id_type="string"),
+    "dicts": lambda m: m.W({"b": ["a"], "a": ["b", "c"], "c": []}, **QUIET),
+}
+
+
+@pytest.mark.parametrize("how", "OBRDV")
+@pytest.mark.parametrize("build", BUILDS.values(), ids=BUILDS)
+def test_weights_equal_libpysal(build, how):
+    ours, theirs = build(weights), build(pysal)
+    ours.transform = theirs.transform = how.lower()
+    assert_same_weights(pickle.loads(pickle.dumps(ours)), theirs)
+
+
+@pytest.mark.parametrize("points", [POINTS, GRID, TWINS, GRID[:4]])
+@pytest.mark.parametrize("k", [1, 2, 3])
+def test_nearest_neighbours_have_libpysals_order_and_ties(points, k):
+    assert weights.KNN(points, k, **QUIET).neighbors == pysal.KNN(points, k, **QUIET).neighbors
+
+
+@pytest.mark.parametrize("shape", [(3, 4), (4, 2), (3, 1), (1, 3)])
+@pytest.mark.parametrize("rook", [True, False])
+def test_grids_list_neighbours_in_libpysals_order(shape, rook):
+    assert weights.lat2W(*shape, rook).neighbors == pysal.lat2W(*shape, rook).neighbors
+
+
+def test_dicts_are_made_only_when_read_and_then_rule():
+    ours, theirs = weights.lat2W(3, 3), pysal.lat2W(3, 3)
+    ours.transform = theirs.transform = "r"
+    assert weights.lag_spatial(ours, np.ones((9, 2))).tolist() == [[1, 1]] * 9
+    assert "neighbors" not in vars(ours)
+    for w in (ours, theirs):
+        w.neighbors[0].append(8)
+        w.transformations["O"][0].append(3.0)
+        w.transform = "v"
+        w.id_order = list(range(8, -1, -1))
+    np.testing.assert_allclose(ours.full()[0], theirs.full()[0])
+
+
+def test_files_round_trip(tmp_path):
+    w = weights.Queen.from_dataframe(NC, ids="FIPS")
+    w.to_file(tmp_path / "nc.gal")
+    assert dict(weights.W.from_file(tmp_path / "nc.gal")) == dict(w)
+
+
+def test_a_disconnected_graph_and_the_default_ids_warn():
+    with pytest.warns(UserWarning, match="not fully connected.*starting with c"):
+        weights.W({"b": ["a"], "a": ["b"], "c": []})
+    with pytest.warns(FutureWarning, match="use_index"):
+        assert weights.Queen.from_dataframe(NC).id_order == list(range(100))
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: weights.W({0: [1]}), "mention 1"),
+        (lambda: weights.W({0: [1], 1: [0]}, {0: [], 1: [1]}), "Site 0 needs one weight"),
+        (lambda: weights.lat2W().set_transform("x"), "transform must be one of"),
+        (lambda: weights.KNN(POINTS, 80), "at least 81 sites"),
+        (lambda: weights.Queen.from_dataframe(NC, ids="nope"), "not among the columns"),
+    ],
+)
+def test_bad_input_is_named(build, message):
+    with pytest.raises(af.ArealError, match=message):
+        build()
+
+
+LONELY = geopandas.GeoSeries.from_xy(*POINTS.T, index=[f"p{80 - i}" for i in range(80)])
+GRAPHS = {
+    "queen": lambda g: g.build_contiguity(NC.iloc[::2], rook=False),
+    "rook": lambda g: g.build_contiguity(NC.reset_index().iloc[::-1]),
+    "perimeter": lambda g: g.build_contiguity(NC.iloc[:9], by_perimeter=True),
+    "knn": lambda g: g.build_knn(LONELY, 3),
+    "knn with ties": lambda g: g.build_knn(GRID, 2),
+    "band": lambda g: g.build_distance_band(LONELY, 0.08),
+    "band with twins": lambda g: g.build_distance_band(TWINS, 0.3),
+    "inverse band": lambda g: g.build_distance_band(POINTS, 0.08, binary=False, alpha=-2),
+}
+
+
+@pytest.mark.parametrize("build", GRAPHS.values(), ids=GRAPHS)
+def test_patched_graph_builders_equal_libpysal(build, patched):
+    ours = build(libpysal.graph.Graph)
+    unpatch()
+    theirs = build(libpysal.graph.Graph)
+    pd.testing.assert_series_equal(ours.adjacency, theirs.adjacency, check_index_type=False)
+    np.testing.assert_allclose(ours.sparse.toarray(), theirs.sparse.toarray())
+    assert list(ours.isolates) == list(theirs.isolates)
+
+
+def test_patched_knn_still_refuses_coincident_points(patched):
+    with pytest.raises(ValueError, match="unique locations"):
+        libpysal.graph.Graph.build_knn(TWINS, 2)
+
+
+class TestWhereLibpysalIsWrong:
+    def test_rook_needs_a_real_edge(self):
+        corner = [(1, 1), (1, 1), (2, 1), (2, 2)], [(1, 1), (1, 1), (0, 1), (0, 0)]
+        assert weights.Rook(map(shapely.Polygon, corner), **QUIET).nonzero == 0
+        parts = [shapely.Polygon([(x, 0), (x + 1, 1), (x - 1, 1)]) for x in (0, 4)]
+        below = shapely.Polygon([(0, 0), (4, 0), (2, -1)])
+        assert weights.Rook([shapely.MultiPolygon(parts), below], **QUIET).nonzero == 0
+
+    def test_double_standardisation_sums_to_one_after_another(self):
+        w = random_weights("compat")
+        w.transform = "r"
+        w.transform = "d"
+        assert w.s0 == pytest.approx(1)
+
+    def test_given_ids_keep_the_order_of_the_rows(self):
+        assert weights.Queen(NC.geometry, ids=list(NC.index)).id_order == list(NC.index)

@@ -1,0 +1,38 @@
+# ruff: noqa: E402
+"""A script that uses arealfast.compat as if PySAL were not installed."""
+
+import sys
+
+import numpy as np
+import pytest
+
+sys.modules.update(dict.fromkeys(["libpysal", "esda", "spreg", "sklearn", "numba"]))
+
+import arealfast as af
+from arealfast.compat import esda, patch, spreg, weights
+from arealfast.compat.esda.moran import Moran
+
+columbus = af.datasets.columbus()
+y, x = columbus["CRIME"], columbus[["INC", "HOVAL"]]
+w = weights.Queen.from_dataframe(columbus, ids="POLYID")
+assert pytest.approx(0.5001886) == Moran(y, w).I
+assert esda.Geary_Local(w).fit(y).localG.shape == esda.G_Local(y, w).Gs.shape == (49,)
+assert esda.Join_Counts(columbus["CP"], w).crosstab.to_numpy().sum() == 118
+assert len(w.to_adjlist(remove_symmetric=True)) == 118
+w.to_file("columbus.gal")
+assert weights.W.from_file("columbus.gal").nonzero == 236
+assert esda.correlogram(columbus.centroid, y, [0.01, 1])["I"].isna().tolist() == [True, False]
+w.transform = "r"
+np.testing.assert_allclose(weights.lag_spatial(w, np.ones(49)), 1)
+for model in (spreg.OLS, spreg.ML_Error, spreg.ML_Lag):
+    assert "HOVAL" in model(y, x, w).summary
+
+for needs_pysal in [
+    patch,
+    lambda: spreg.OLS(y, x, regimes=columbus["CP"]),
+    lambda: weights.KNN.from_dataframe(columbus, radius=6371),
+    lambda: Moran(y, w).plot_scatter(),
+    lambda: esda.Gamma,
+]:
+    with pytest.raises(af.ArealError, match="pip install"):
+        needs_pysal()
