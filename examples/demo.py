@@ -27,9 +27,12 @@ def north_carolina():
 def large_lattice(side=SIDE):
     print(f"Simulating SAR errors with rho = 0.7 on a {side} x {side} lattice...", flush=True)
     rng = np.random.default_rng(0)
-    field = af.SARField(af.Weights.lattice((side, side)).standardize("row"), rho=0.7)
-    x = rng.standard_normal((side * side, 2))
-    y = 1 + x @ [2.0, -1.0] + field.sample(rng=rng)
+    w = af.Weights.lattice((side, side)).standardize("row")
+    errors = noise = rng.standard_normal(w.n)
+    for _ in range(60):  # Converges to (I - 0.7 W)^-1 noise.
+        errors = noise + 0.7 * w.lag(errors)
+    x = rng.standard_normal((w.n, 2))
+    y = 1 + x @ [2.0, -1.0] + errors
 
     # New weights, so that the time owes nothing to the simulation.
     start = time.perf_counter()
