@@ -9,6 +9,8 @@
 
 /* Columns between the prefetch of a row of the graph and its use. */
 enum { LOOKAHEAD = 12 };
+/* A block of rows longer than this could keep Ctrl-C waiting. */
+enum { LONG_ROW = 512 };
 
 /* A column's place in the tree, which is cut into paths that follow each dominant child. */
 typedef struct {
@@ -17,6 +19,7 @@ typedef struct {
 } tree_place;
 
 typedef struct {
+    af_run *run;
     const af_pattern *graph;
     const int32_t *order;
     af_columns *columns;
@@ -50,7 +53,7 @@ static af_status list_earlier_neighbours(void *data, int64_t block, int worker)
     return AF_OK;
 }
 
-static af_status permute_graph(af_run *run, column_job *job)
+static af_status permute_graph(column_job *job)
 {
     const af_pattern *graph = job->graph;
     for (int32_t j = 0, room = 0; j < graph->n; j++) {
@@ -60,7 +63,7 @@ static af_status permute_graph(af_run *run, column_job *job)
         room += graph->starts[site + 1] - graph->starts[site];
         job->rank[site] = j;
     }
-    return af_parallel_for(run, af_site_blocks(graph->n), list_earlier_neighbours, job);
+    return af_parallel_for(job->run, af_site_blocks(graph->n), list_earlier_neighbours, job);
 }
 
 static af_status find_parents(af_run *run, af_columns *columns, int32_t *ancestor, int32_t *size)
@@ -127,13 +130,14 @@ static int32_t common_ancestor(const column_job *job, int32_t a, int32_t b)
 
 static af_status discount_meetings(void *data, int64_t block, int worker)
 {
-    (void)worker;
     const column_job *job = data;
     af_columns *columns = job->columns;
     int32_t end = af_site_block_start(columns->n, block + 1);
     for (int32_t i = af_site_block_start(columns->n, block); i < end; i++) {
         int32_t *list = columns->earlier + columns->links[i].start;
         int32_t count = columns->links[i].end - columns->links[i].start;
+        if (count > LONG_ROW && af_interrupted(job->run, worker))
+            return AF_INTERRUPTED;
         sort_by_visit(list, count, job->places);
         for (int32_t at = 1; at < count; at++) {
             int32_t meeting = common_ancestor(job, list[at - 1], list[at]);
@@ -143,10 +147,11 @@ static af_status discount_meetings(void *data, int64_t block, int worker)
     return AF_OK;
 }
 
-static af_status analyse(af_run *run, column_job *job, int32_t *size)
+static af_status analyse(column_job *job, int32_t *size)
 {
+    af_run *run = job->run;
     af_columns *columns = job->columns;
-    af_status status = permute_graph(run, job);
+    af_status status = permute_graph(job);
     int32_t *spare = job->rank;
     if (status || (status = find_parents(run, columns, spare, size)))
         return status;
@@ -167,12 +172,16 @@ af_status af_columns_analyse(af_run *run, const af_pattern *graph, const int32_t
     columns->earlier = af_alloc(run, graph->starts[n], sizeof(int32_t));
     columns->parent = af_alloc(run, n, sizeof(int32_t));
     columns->below = af_alloc(run, n, sizeof(int32_t));
-    column_job job = {graph, order, columns, af_alloc(run, n + 1, sizeof(int32_t)),
+    column_job job = {run,
+                      graph,
+                      order,
+                      columns,
+                      af_alloc(run, n + 1, sizeof(int32_t)),
                       af_alloc(run, n, sizeof(tree_place))};
     int32_t *size = af_alloc(run, n, sizeof(int32_t));
     bool has_memory = columns->links && columns->earlier && columns->parent && columns->below &&
                       job.rank && job.places && size;
-    af_status status = has_memory ? analyse(run, &job, size) : AF_NO_MEMORY;
+    af_status status = has_memory ? analyse(&job, size) : AF_NO_MEMORY;
     af_free(size);
     af_free(job.places);
     af_free(job.rank);

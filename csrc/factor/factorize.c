@@ -61,7 +61,6 @@ static af_status run_batch(af_elimination *job, const af_sweep *sweep, const dou
     for (int lane = 0; lane < lanes; lane++)
         logdets[lane] =
             job->idle_lanes >> lane & 1 ? NAN : log_of_products(job->products, parts, lane);
-    af_advance(sweep->run, lanes);
     return status;
 }
 

@@ -62,8 +62,9 @@ static int64_t lay_out(af_sweep *sweep, int workers, af_needs_of needs_of, const
     }
     lay_out_range(sweep, done, tree->front_count, needs_of, job, top_heights, &sweep->top_room);
     sweep->handover_size = whole_lines(sweep->handover_size);
+    int64_t rooms = af_min(workers, tree->subtree_count);
     return sweep->handover_size +
-           af_max(room_size(sweep->top_room), workers * room_size(sweep->subtree_room));
+           af_max(room_size(sweep->top_room), rooms * room_size(sweep->subtree_room));
 }
 
 double af_sweep_bytes(const af_tree *tree, int workers, af_needs_of needs_of, const void *job)
@@ -108,8 +109,10 @@ static af_status visit_range(void *data, int32_t start, int32_t end, int part, i
 {
     const sweep_pass *pass = data;
     const af_sweep *sweep = pass->sweep;
-    af_room room = part == sweep->tree->subtree_count ? sweep->top_room : sweep->subtree_room;
-    double *own = sweep->memory + sweep->handover_size + worker * room_size(room);
+    bool is_top = part == sweep->tree->subtree_count;
+    af_room room = is_top ? sweep->top_room : sweep->subtree_room;
+    int slot = is_top || sweep->run->workers <= sweep->tree->subtree_count ? worker : part;
+    double *own = sweep->memory + sweep->handover_size + slot * room_size(room);
     af_walker walker = {
         sweep, part, worker, own, own + room.scratch, own + room_size(room), flush_subnormals(),
     };
