@@ -253,7 +253,10 @@ bool af_in_contact(af_contact_finder *finder, int32_t a, int32_t b)
     double smaller = af_smaller(shorter_side(box_a), shorter_side(box_b));
     pair_test test = {finder, a, b, af_smaller(2 * rule.tolerance, smaller / 2), false};
     af_pair_search search = {.margin = rule.tolerance, .visit = chains_settle, .data = &test};
-    if (af_boxes_visit(&search, af_chains_of(map, a), af_chains_of(map, b)))
+    af_boxes chains_a = af_chains_of(map, a), chains_b = af_chains_of(map, b);
+    bool both_small = chains_a.end - chains_a.first == 1 && chains_b.end - chains_b.first == 1;
+    if (both_small ? chains_settle(&test, chains_a.first, chains_b.first)
+                   : af_boxes_visit(&search, chains_a, chains_b))
         return true;
     if (rule.vertices_only)
         return false;

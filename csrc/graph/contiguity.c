@@ -79,6 +79,16 @@ typedef struct {
     pair_list *lists; /* one for each task */
 } search_job;
 
+/* Polygons that are near each other on the map may be far apart in memory. */
+static void prefetch_polygon(const af_polygons *map, const af_polygon *polygon)
+{
+    __builtin_prefetch(polygon->shell);
+    __builtin_prefetch(polygon->shell + polygon->shell_edges / 2);
+    __builtin_prefetch(polygon->shell + polygon->shell_edges);
+    __builtin_prefetch(&map->chains[polygon->first_chain]);
+    __builtin_prefetch(&map->chain_boxes[polygon->first_chain]);
+}
+
 static af_status search_branch(void *data, int64_t task, int worker)
 {
     const search_job *job = data;
@@ -86,6 +96,8 @@ static af_status search_branch(void *data, int64_t task, int worker)
     c.finder.worker = worker;
     af_boxes all = all_boxes(job->finder.map), branch = all;
     af_halve(&branch.first, &branch.end, job->halvings, task);
+    for (int32_t p = branch.first; p < branch.end; p++)
+        prefetch_polygon(c.finder.map, &c.finder.map->polygons[p]);
     af_pair_search search = {c.finder.rule.tolerance, true, collect_pair, &c};
     af_boxes_visit(&search, branch, all);
     job->lists[task] = c.found;

@@ -4,7 +4,7 @@
 
 #include "runtime/memory.h"
 
-enum { MOST_DIGITS = 18, FIRST_SLOTS = 64, WORDS_PER_POLL = 1 << 16 };
+enum { MOST_DIGITS = 18, FIRST_SLOTS = 64, WORDS_PER_BATCH = 256 };
 
 void af_count_words(const uint8_t *text, int64_t length, af_words *words)
 {
@@ -75,13 +75,40 @@ static af_status grow(dictionary *d)
     return AF_OK;
 }
 
-/* Where the word's symbol is kept, or is to be. The table has a free slot. */
-static int32_t *entry_of(dictionary *d, int64_t start, int64_t size)
+typedef struct {
+    int64_t start, size;
+    int64_t number; /* its place in by_number, or -1 */
+    bool is_last;
+} word_span;
+
+/* Read the word at `*at`, and move on to the next one. */
+static word_span next_word(const dictionary *d, int64_t *at)
 {
-    const uint8_t *word = d->text + start;
-    int64_t number = word[0] == '0' && size > 1 ? -1 : af_whole_number(d->text, d->length, start);
-    if (number >= 0 && number < d->words->word_count)
-        return &d->by_number[number];
+    const uint8_t *text = d->text;
+    int64_t start = *at, end = start;
+    uint64_t number = 0;
+    bool is_digits = true;
+    for (; end < d->length && !af_is_blank(text[end]); end++) {
+        uint8_t digit = (uint8_t)(text[end] - '0');
+        is_digits &= digit <= 9;
+        number = 10 * number + digit;
+    }
+    word_span word = {start, end - start, -1, false};
+    bool is_plain = is_digits && word.size <= MOST_DIGITS && (text[start] != '0' || word.size == 1);
+    if (is_plain && number < (uint64_t)d->words->word_count) {
+        word.number = (int64_t)number;
+        __builtin_prefetch(&d->by_number[number]);
+    }
+    for (; end < d->length && af_is_blank(text[end]); end++)
+        word.is_last |= text[end] == '\n';
+    word.is_last |= end == d->length;
+    *at = end;
+    return word;
+}
+
+/* Where the word's symbol is kept, or is to be. The table has a free slot. */
+static int32_t *hashed_entry(dictionary *d, const uint8_t *word, int64_t size)
+{
     uint32_t hash = hash_of(word, size);
     for (int64_t place = hash;; place++) {
         slot *s = &d->slots[place & (d->slot_count - 1)];
@@ -99,43 +126,50 @@ static int32_t *entry_of(dictionary *d, int64_t start, int64_t size)
     }
 }
 
+static af_status find_symbol(dictionary *d, word_span word, int32_t *symbol)
+{
+    af_words *words = d->words;
+    if (2 * d->hashed >= d->slot_count && grow(d))
+        return AF_NO_MEMORY;
+    int32_t *entry = word.number >= 0 ? &d->by_number[word.number]
+                                      : hashed_entry(d, d->text + word.start, word.size);
+    if (!*entry) {
+        if (words->symbol_count == INT32_MAX)
+            return AF_TOO_LARGE;
+        words->spellings[words->symbol_count] = word.start;
+        *entry = ++words->symbol_count;
+    }
+    *symbol = *entry - 1;
+    return AF_OK;
+}
+
+/* Words are read in batches, so that their entries reach the cache before they are needed. */
 static af_status scan(dictionary *d, bool skip_last)
 {
-    const uint8_t *text = d->text;
     af_words *words = d->words;
-    int64_t at = 0, line = 0;
+    int64_t at = 0, line = 0, done = 0;
     words->line_starts[0] = words->symbol_count = 0;
-    while (at < d->length && af_is_blank(text[at]))
+    while (at < d->length && af_is_blank(d->text[at]))
         at++;
-    for (int64_t word = 0; word < words->word_count; word++) {
-        if (word % WORDS_PER_POLL == 0 && af_interrupted(d->run, 0))
+    af_status status = AF_OK;
+    while (!status && at < d->length) {
+        if (af_interrupted(d->run, 0))
             return AF_INTERRUPTED;
-        if (2 * d->hashed >= d->slot_count && grow(d))
-            return AF_NO_MEMORY;
-        int64_t start = at;
-        while (at < d->length && !af_is_blank(text[at]))
-            at++;
-        int64_t size = at - start;
-        bool is_last = word == words->word_count - 1;
-        for (; at < d->length && af_is_blank(text[at]); at++)
-            is_last |= text[at] == '\n';
-        if (is_last) {
-            words->last_words[line++] = start;
-            words->line_starts[line] = word + 1;
+        word_span batch[WORDS_PER_BATCH];
+        int count = 0;
+        while (count < WORDS_PER_BATCH && at < d->length)
+            batch[count++] = next_word(d, &at);
+        for (int i = 0; !status && i < count; i++, done++) {
+            if (batch[i].is_last) {
+                words->last_words[line++] = batch[i].start;
+                words->line_starts[line] = done + 1;
+            }
+            words->symbols[done] = -1;
+            if (!batch[i].is_last || !skip_last)
+                status = find_symbol(d, batch[i], &words->symbols[done]);
         }
-        words->symbols[word] = -1;
-        if (is_last && skip_last)
-            continue;
-        int32_t *entry = entry_of(d, start, size);
-        if (!*entry) {
-            if (words->symbol_count == INT32_MAX)
-                return AF_TOO_LARGE;
-            words->spellings[words->symbol_count] = start;
-            *entry = ++words->symbol_count;
-        }
-        words->symbols[word] = *entry - 1;
     }
-    return AF_OK;
+    return status;
 }
 
 af_status af_scan_words(af_run *run, const uint8_t *text, int64_t length, bool skip_last,

@@ -13,6 +13,9 @@ cdef extern from "Python.h":
     double PyOS_string_to_double(const char *, char **, PyObject *)
     void PyErr_Clear()
 
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void *)
+
 cdef extern from "graph/words.h" nogil:
     ctypedef struct af_words:
         int64_t word_count
@@ -67,6 +70,8 @@ def strings(const uint8_t[::1] text, const int64_t[::1] starts):
     for i in range(starts.shape[0]):
         if i % WORDS_PER_POLL == 0:
             PyErr_CheckSignals()
+        if i + 16 < starts.shape[0]:
+            prefetch(&text[starts[i + 16]])
         word = <const char *>&text[starts[i]]
         found.append(word[: size_at(&text[0], text.shape[0], starts[i])].decode())
     return found
