@@ -86,7 +86,7 @@ af_status af_mirror_links(af_run *run, const af_links *w, const double *scale, d
     return status;
 }
 
-static double weight_of(const af_links *w, int32_t i, int32_t j)
+double af_weight_of(const af_links *w, int32_t i, int32_t j)
 {
     int64_t low = w->indptr[i], high = w->indptr[i + 1];
     while (low < high) {
@@ -127,7 +127,7 @@ af_status af_walk_links(af_run *run, const af_links *w, int32_t *component, int3
             component[j] = component[i];
             depth[j] = depth[i] + 1;
             if (log_scale) {
-                double ratio = weight_of(w, j, i) / w->values[e];
+                double ratio = af_weight_of(w, j, i) / w->values[e];
                 log_scale[j] = log_scale[i] + (ratio > 0 && isfinite(ratio) ? log(ratio) : 0);
             }
         }

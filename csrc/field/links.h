@@ -12,6 +12,9 @@ typedef struct {
     const double *values;   /* indptr[n] */
 } af_links;
 
+/* The entry (i, j), or zero. */
+double af_weight_of(const af_links *w, int32_t i, int32_t j);
+
 typedef struct {
     double least_weight, greatest_weight;
     double least_sum, greatest_sum; /* of absolute weights, over the rows that have any */

@@ -1,6 +1,6 @@
 """Passes over the links of weights. Matrices are canonical `csr_array`s with 32-bit indices."""
 
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 import numpy as np
 
@@ -26,6 +26,28 @@ cdef extern from "field/links.h" nogil:
     void af_link_periods(
         const af_links *w, const int32_t *component, const int32_t *depth, int32_t *period)
     c_bool af_links_fit_grid(const af_links *w, const int32_t *shape, int most_axes, c_bool torus)
+
+cdef extern from "field/product.h" nogil:
+    ctypedef struct af_stencil:
+        pass
+
+    ctypedef struct af_stage:
+        af_links w
+        const af_stencil *stencils
+        int32_t stencil_count, bandwidth
+        double coefficient, factor
+        const double *scale
+
+    enum: AF_SHORTEST_STENCIL
+    int32_t af_find_stencils(const af_links *w, af_stencil *stencils, int32_t *bandwidth)
+    af_status af_apply_stages(
+        af_run *run, const af_stage *first, const af_stage *second, int64_t columns,
+        const double *x, double *out, c_bool *finite)
+
+cdef extern from "field/entries.h" nogil:
+    af_status af_product_entries(
+        af_run *run, const af_links *left, const af_links *middle, const af_links *right,
+        const af_links *wanted, double *out)
 
 
 cdef af_links links_of(matrix) except *:
@@ -95,3 +117,62 @@ def fits_grid(matrix, shape, int most_axes, bint torus):
     with nogil:
         fits = af_links_fit_grid(&w, lengths, most_axes, torus)
     return fits
+
+
+cdef class Multiplier:
+    """A matrix with its stencils, ready for `apply_stages`."""
+
+    cdef af_stage stage
+    cdef object matrix
+    cdef object stencils
+
+    def __cinit__(self, matrix):
+        self.matrix, self.stage.w = matrix, links_of(matrix)
+        self.stencils = np.empty((self.stage.w.n // AF_SHORTEST_STENCIL + 1, 2), np.int32)
+        cdef int32_t[:, ::1] ends = self.stencils
+        cdef af_stencil *stencils = <af_stencil *>&ends[0, 0]
+        with nogil:
+            self.stage.stencil_count = af_find_stencils(
+                &self.stage.w, stencils, &self.stage.bandwidth)
+        self.stage.stencils = stencils
+
+
+cdef af_stage stage_of(tuple parts) except *:
+    cdef Multiplier multiplier = parts[0]
+    cdef af_stage stage = multiplier.stage
+    stage.coefficient, stage.factor, stage.scale = parts[1], parts[2], start_of(parts[3])
+    return stage
+
+
+def apply_stages(first, second, const double[:, ::1] x, double[:, ::1] out, int workers):
+    """Apply one or two (multiplier, coefficient, factor, scale); tell whether `out` is finite."""
+    cdef af_stage stages[2]
+    stages[0] = stage_of(first)
+    cdef af_stage *then = NULL
+    if second is not None:
+        stages[1] = stage_of(second)
+        then = &stages[1]
+    cdef c_bool finite = False
+    cdef Run run = Run(workers)
+    cdef af_status status
+    with nogil:
+        status = af_apply_stages(&run.c, stages, then, x.shape[1], &x[0, 0], &out[0, 0], &finite)
+    run.finish(status)
+    return finite
+
+
+def product_entries(left, middle, right, wanted, int workers):
+    """Return left @ middle @ right.T at the entries of `wanted`; `middle` may be None."""
+    cdef af_links a = links_of(left), b, c = links_of(right), pattern = links_of(wanted)
+    cdef af_links *between = NULL
+    if middle is not None:
+        b = links_of(middle)
+        between = &b
+    result = np.empty(wanted.nnz)
+    cdef double *out = start_of(result)
+    cdef Run run = Run(workers)
+    cdef af_status status
+    with nogil:
+        status = af_product_entries(&run.c, &a, between, &c, &pattern, out)
+    run.finish(status)
+    return result

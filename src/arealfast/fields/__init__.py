@@ -1,3 +1,10 @@
-"""Gaussian fields with known parameters."""
+"""Gaussian fields on neighbour graphs: the distributions, with known parameters."""
 
-__all__: list[str] = []
+from arealfast.fields._car import CARField
+from arealfast.fields._icar import ICARField
+from arealfast.fields._logdet import LogDet
+from arealfast.fields._sar import SARField
+from arealfast.fields._sarma import SARMAField
+from arealfast.fields._sma import SMAField
+
+__all__ = ["CARField", "ICARField", "LogDet", "SARField", "SARMAField", "SMAField"]

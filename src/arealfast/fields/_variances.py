@@ -9,12 +9,14 @@ from arealfast._errors import InputError
 from arealfast._kernels import field as kernels
 from arealfast._results import read_only
 from arealfast._types import Floats
+from arealfast.fields._arguments import site_vector
 from arealfast.fields._terms import labelled
 from arealfast.linalg import _links
 from arealfast.linalg._resolvent import Resolvent
 from arealfast.weights import Weights
-from arealfast.weights._data import require_finite, site_data, site_name
+from arealfast.weights._data import site_name
 
+_POSITIVE = "Give each site a positive variance."
 _SYMMETRIZE = "Make the weights symmetric with w.symmetrize() before standardising, or use a SAR."
 
 
@@ -26,27 +28,17 @@ def resolve_variances(variances: Any, ws: Sequence[Weights], *, conditional: boo
     if isinstance(variances, str):
         values = _style_variances(variances, ws)
     else:
-        values = _given_variances(variances, labelled(ws))
+        w = labelled(ws)
+        values = _positive(site_vector(variances, w, "variances", _POSITIVE), w)
     if conditional:
         _require_symmetry(ws, values)
     return read_only(values)
 
 
-def _given_variances(variances: Any, w: Weights) -> Floats:
-    data = site_data(variances, w, "variances")
-    if data.values.shape[1:] not in ((), (1,)):
-        raise InputError(f"variances has shape {data.values.shape}. Give one value for each site.")
-    require_finite(data, w, "variances", "Give each site a positive variance.")
-    return _positive(data.values.flatten(), w)
-
-
 def _positive(values: Floats, w: Weights) -> Floats:
     if values.min() <= 0:
         site = int(np.argmax(values <= 0))
-        raise InputError(
-            f"variances is {values[site]:g} at {site_name(w, site)}. "
-            "Give each site a positive variance."
-        )
+        raise InputError(f"variances is {values[site]:g} at {site_name(w, site)}. {_POSITIVE}")
     return values
 
 

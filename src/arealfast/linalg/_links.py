@@ -4,12 +4,13 @@ Matrices here are canonical: sorted rows, 32-bit indices, and no duplicate or ze
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from arealfast._errors import SizeError
 from arealfast._kernels import field as kernels
 from arealfast._results import read_only
 from arealfast._types import Floats, Integers
@@ -69,6 +70,8 @@ def canonical(matrix: sparse.sparray) -> sparse.csr_array:
     result = sparse.csr_array(matrix)
     result.sum_duplicates()
     result.eliminate_zeros()
+    if result.nnz > np.iinfo(np.int32).max:
+        raise SizeError(f"A matrix of {result.nnz:,} entries is more than arealfast can index.")
     result.indices = result.indices.astype(np.int32, copy=False)
     result.indptr = result.indptr.astype(np.int32, copy=False)
     return result
@@ -76,6 +79,28 @@ def canonical(matrix: sparse.sparray) -> sparse.csr_array:
 
 def row_of_entries(matrix: sparse.csr_array) -> Integers:
     return np.repeat(np.arange(matrix.shape[0], dtype=np.int32), np.diff(matrix.indptr))
+
+
+def scaled(
+    matrix: sparse.csr_array, rows: Floats | None = None, columns: Floats | None = None
+) -> sparse.csr_array:
+    """Return diag(rows) @ matrix @ diag(columns), on the same links."""
+    values = matrix.data
+    if rows is not None:
+        values = values * np.repeat(rows, np.diff(matrix.indptr))
+    if columns is not None:
+        values = values * columns[matrix.indices]
+    return with_values(matrix, values)
+
+
+def identity(n: int) -> sparse.csr_array:
+    return canonical(sparse.eye_array(n, format="csr"))
+
+
+def union_of_links(matrices: Sequence[sparse.csr_array]) -> sparse.csr_array:
+    """Return a positive matrix with an entry wherever one of the matrices stores one."""
+    first, *others = (with_values(matrix, np.ones(matrix.nnz)) for matrix in matrices)
+    return canonical(sum(others, first)) if others else first
 
 
 def asymmetric_pair(matrix: sparse.csr_array, scale: Floats | None) -> tuple[int, int] | None:
@@ -123,6 +148,21 @@ def find_symmetry(matrix: sparse.csr_array, hint: Floats | None) -> Symmetry | N
     for origin, scale in _candidate_scales(matrix, hint):
         if kernels.mirror(matrix, scale, SYMMETRY_TOLERANCE, values) is None:
             return Symmetry(read_only(scale), with_values(matrix, values), origin)
+    return None
+
+
+def similar_symmetric(matrix: sparse.csr_array) -> sparse.csr_array | None:
+    """Return what `find_symmetry` would as its matrix, even where k is beyond floating point."""
+    values = np.empty(matrix.nnz)
+    if kernels.mirror(matrix, None, math.inf, values) is not None:
+        return None
+    log_scale = walked_log_scale(matrix)
+    steps = (log_scale[matrix.indices] - log_scale[row_of_entries(matrix)]) / 2
+    balanced = matrix.data * np.exp(steps.clip(-_WIDEST_LOG_SCALE, _WIDEST_LOG_SCALE))
+    # What is left is antisymmetric, and so moves eigenvalues only to second order.
+    is_similar = np.all(np.abs(balanced - values) <= 1e-8 * np.abs(values))
+    if is_similar and asymmetric_pair(with_values(matrix, np.sign(matrix.data)), None) is None:
+        return with_values(matrix, values)
     return None
 
 

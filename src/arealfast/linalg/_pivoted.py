@@ -1,9 +1,36 @@
 """LU with pivoting, for the matrices that our own factorisations cannot take safely."""
 
+import math
+from collections.abc import Callable
+from typing import Protocol
+
 import numpy as np
 from scipy import sparse
 
-from arealfast._types import Floats
+from arealfast._types import Floats, Integers
+
+_INVERSE_ITERATIONS = 3
+
+
+class Solver(Protocol):
+    """A factorised matrix. `logdet` is of the determinant's absolute value."""
+
+    @property
+    def logdet(self) -> float: ...
+
+    def solve(self, b: Floats, transpose: bool = False, workers: int | None = None) -> Floats: ...
+
+
+def _triangular_order(matrix: sparse.sparray) -> Integers | None:
+    """Return an order of the sites that makes the matrix triangular, if one is evident."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(matrix, connection="strong")
+    if count < matrix.shape[0]:
+        return None
+    # SciPy numbers components as it completes them, though it does not promise to.
+    rows, columns = matrix.nonzero()
+    return np.argsort(labels) if np.all(labels[rows] >= labels[columns]) else None
 
 
 class PivotedFactor:
@@ -12,21 +39,27 @@ class PivotedFactor:
     def __init__(self, matrix: sparse.sparray) -> None:
         from scipy.sparse.linalg import splu
 
-        # Weights have a nearly symmetric pattern, and diagonal pivots keep its low fill.
-        self._lu = splu(
-            sparse.csc_array(matrix),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.1,
-            options={"SymmetricMode": True},
-        )
+        matrix = sparse.csc_array(matrix)
+        self._order = order = _triangular_order(matrix)
+        if order is not None:
+            # Plain substitution has no fill, and is stable as it is.
+            self._lu = splu(matrix[order][:, order], permc_spec="NATURAL", diag_pivot_thresh=0)
+        else:
+            # Weights have a nearly symmetric pattern, and diagonal pivots keep its low fill.
+            options = {"SymmetricMode": True}
+            self._lu = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.1, options=options)
 
     @property
     def logdet(self) -> float:
-        """The logarithm of the determinant's absolute value."""
         return float(np.log(np.abs(self._lu.U.diagonal())).sum())
 
     def solve(self, b: Floats, transpose: bool = False, workers: int | None = None) -> Floats:
-        return self._lu.solve(b, "T" if transpose else "N")
+        mode = "T" if transpose else "N"
+        if self._order is None:
+            return self._lu.solve(b, mode)
+        solution = np.empty(b.shape)
+        solution[self._order] = self._lu.solve(b[self._order], mode)
+        return solution
 
 
 def pivoted_factor(matrix: sparse.sparray) -> PivotedFactor | None:
@@ -37,3 +70,18 @@ def pivoted_factor(matrix: sparse.sparray) -> PivotedFactor | None:
         if "singular" not in str(error):
             raise
         return None
+
+
+def inverse_growth(solve: Callable[[Floats], Floats], n: int) -> float:
+    """Estimate the norm of an inverse from below, sharply when it is large."""
+    vector = np.random.default_rng(0).standard_normal(n)
+    vector /= np.linalg.norm(vector)
+    largest = 0.0
+    for _ in range(_INVERSE_ITERATIONS):
+        vector = solve(vector)
+        if not np.abs(vector).max() < 1e150:
+            return math.inf
+        growth = float(np.linalg.norm(vector))
+        largest = max(largest, growth)
+        vector /= growth
+    return largest

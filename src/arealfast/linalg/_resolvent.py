@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,25 +15,26 @@ from arealfast._kernels import field as kernels
 from arealfast._results import read_only
 from arealfast._types import Booleans, Floats
 from arealfast.linalg import _links
-from arealfast.linalg._directed import cyclic_part, largest_real_eigenvalue
+from arealfast.linalg._directed import (
+    cyclic_part,
+    largest_real_eigenvalue,
+    perron_root,
+    split_by_period,
+)
 from arealfast.linalg._grid_spectrum import grid_eigenvalues
 from arealfast.linalg._lanczos import ROUNDING, largest_eigenvalue
-from arealfast.linalg._pivoted import pivoted_factor
+from arealfast.linalg._pivoted import Solver, inverse_growth, pivoted_factor
 
 if TYPE_CHECKING:
+    from arealfast.linalg._factor import Factor
     from arealfast.linalg._pencil import Pencil
 
 # Up to these sizes, a dense eigendecomposition takes a few milliseconds.
 _MOST_DENSE_SYMMETRIC = 200
 _MOST_DENSE_DIRECTED = 100
 _BLOCK_ENTRIES = 1 << 16
-
-
-class Solver(Protocol):
-    @property
-    def logdet(self) -> float: ...
-
-    def solve(self, b: Floats, transpose: bool = False, workers: int | None = None) -> Floats: ...
+SINGULAR_GAP = 1e-12
+"""I - rho W counts as singular if it shrinks some vector by this factor."""
 
 
 class RescaledFactor:
@@ -57,7 +58,8 @@ class RescaledFactor:
 class Resolvent:
     """I - rho W for a canonical matrix W. Everything is computed on first use, and kept.
 
-    `variances` is a guess at `scale`, and `coordinates` guide the ordering.
+    `variances` is a guess at `scale`, and `coordinates` guide the ordering. `cover` is a
+    resolvent whose links include these, either way round, and whose analysis is to be shared.
     """
 
     def __init__(
@@ -65,9 +67,12 @@ class Resolvent:
         matrix: sparse.csr_array,
         variances: Floats | None = None,
         coordinates: Floats | None = None,
+        cover: Resolvent | None = None,
     ) -> None:
         self.matrix, self.coordinates, self._hint = matrix, coordinates, variances
         self.n: int = matrix.shape[0]
+        self._cover = cover
+        self._union: tuple[tuple[Resolvent, ...], Resolvent] | None = None
         self._pencil: Pencil | None = None
         self._extremes: dict[int, float] = {}
 
@@ -111,9 +116,32 @@ class Resolvent:
                 [np.ones(self.n), self.symmetry.matrix if self.symmetry else self.matrix],
                 symmetric=self.symmetry is not None,
                 coordinates=self.coordinates,
+                analysis=self._cover.pencil(workers).analysis if self._cover else None,
                 workers=workers,
             )
         return self._pencil
+
+    def union(self, *others: Resolvent) -> Resolvent:
+        """Return a cover for sums of these weights and others. The last one asked for is kept."""
+        if not others:
+            return self
+        kept = self._union
+        if kept is None or kept[0] != others:
+            parts = (self, *others)
+            links = _links.union_of_links([part.matrix for part in parts])
+            coordinates = next((p.coordinates for p in parts if p.coordinates is not None), None)
+            kept = self._union = others, Resolvent(links, None, coordinates)
+        return kept[1]
+
+    @cached_property
+    def multiplier(self) -> kernels.Multiplier:
+        return kernels.Multiplier(self.matrix)
+
+    @cached_property
+    def transposed_multiplier(self) -> kernels.Multiplier:
+        if kernels.mirror(self.matrix, None, 0.0) is None:
+            return self.multiplier
+        return kernels.Multiplier(_links.canonical(self.matrix.T.tocsr()))
 
     @cached_property
     def eigenvalues(self) -> NDArray[Any] | None:
@@ -127,12 +155,23 @@ class Resolvent:
         if self.n <= _MOST_DENSE_SYMMETRIC and self.symmetry:
             return read_only(np.linalg.eigvalsh(self.symmetry.matrix.toarray()))
         if self.n <= _MOST_DENSE_DIRECTED:
-            return read_only(np.linalg.eigvals(self._cyclic.toarray()))
+            return read_only(np.linalg.eigvals(self.cyclic.matrix.toarray()))
         return None
 
+    @property
+    def cyclic(self) -> Resolvent:
+        """The same eigenvalues from only the links on cycles, in symmetric form if they have one."""
+        return self._reduced or self
+
     @cached_property
-    def _cyclic(self) -> sparse.csr_array:
-        return self.matrix if self.symmetry else cyclic_part(self.matrix)
+    def _reduced(self) -> Resolvent | None:
+        if self.symmetry:
+            return None
+        cycles = cyclic_part(self.matrix)
+        symmetric = _links.similar_symmetric(cycles)
+        if symmetric is None and cycles is self.matrix:
+            return None
+        return Resolvent(cycles if symmetric is None else symmetric, None, self.coordinates)
 
     def bounds(self, workers: int | None = None) -> tuple[float, float]:
         """Return the ends of the interval around zero in which I - rho W is nonsingular."""
@@ -162,7 +201,8 @@ class Resolvent:
         if sign < 0:
             return total if self.symmetry and np.any(self._periods == 2) else None
         # A directed link may lead to a site with no links, where the sum leaks away.
-        return total if self.symmetry or np.diff(self.matrix.indptr).all() else None
+        has_links = np.diff(self.matrix.indptr) > 0
+        return total if has_links.all() or has_links[self.matrix.indices].all() else None
 
     @cached_property
     def _periods(self) -> NDArray[Any]:
@@ -170,8 +210,10 @@ class Resolvent:
         return kernels.periods(self.matrix, *kernels.walk(self.matrix))
 
     def _find_extreme(self, sign: int, workers: int | None) -> float:
+        if self.matrix.nnz == 0:
+            return 0.0
         if not self.symmetry:
-            return largest_real_eigenvalue(self._cyclic, sign, workers)
+            return self._find_directed_extreme(sign, workers)
         if sign < 0 and not np.any(self._periods == 1):
             return self._extreme(1, workers)
         if self.eigenvalues is not None:
@@ -181,6 +223,17 @@ class Resolvent:
                 self.symmetry.matrix, sign, self.pencil(workers), self.radius_bound, workers
             )
         return extreme if extreme > 2 * ROUNDING * self.radius_bound else 0.0
+
+    def _find_directed_extreme(self, sign: int, workers: int | None) -> float:
+        if self._reduced:
+            return self._reduced._extreme(sign, workers)
+        if not self.survey.is_nonnegative:
+            return largest_real_eigenvalue(sign * self.matrix, 0.0, self.coordinates, workers)
+        if sign > 0:
+            return perron_root(self.pencil(workers), self.radius_bound, workers)
+        mirrored, rest = split_by_period(self.matrix)
+        floor = Resolvent(mirrored, None, self.coordinates)._extreme(1, workers)
+        return largest_real_eigenvalue(-rest, floor, self.coordinates, workers)
 
     def _is_dominant(self, rhos: Floats) -> Booleans:
         """Tell where the radius bound alone proves rho to be inside the interval."""
@@ -220,8 +273,10 @@ class Resolvent:
         else:
             values = self._unpivoted_logdets(flat, workers)
         values[self._is_on_known_bound(flat)] = -math.inf
+        if np.any(pending := np.isnan(values)) and self._reduced:
+            values[pending] = self._reduced.logdet(flat[pending], workers)
         for i in np.flatnonzero(np.isnan(values)):
-            factor = pivoted_factor(sparse.eye_array(self.n) - flat[i] * self._cyclic)
+            factor = pivoted_factor(sparse.eye_array(self.n) - flat[i] * self.matrix)
             values[i] = -math.inf if factor is None else factor.logdet
         return values.reshape(np.shape(rhos))
 
@@ -243,18 +298,44 @@ class Resolvent:
             values[pending] = self.logdet(flat[pending], workers)
         return values.reshape(np.shape(rhos))
 
+    def unpivoted_factor(self, rho: float, workers: int | None = None) -> Factor | None:
+        """Factorise the pencil at rho, if that is stable; if symmetric, inside the interval."""
+        if not self._needs_no_pivoting(np.array([rho]))[0]:
+            return None
+        return self.pencil(workers).factor(np.array([1.0, -rho]), workers=workers)
+
+    def solver(self, rho: float, unpivoted: Factor | None) -> Solver | None:
+        """Turn the result of `unpivoted_factor` into a factor of I - rho W; None if singular."""
+        if unpivoted is not None:
+            if self.symmetry and self.symmetry.origin != "ones":
+                return RescaledFactor(unpivoted, self.symmetry.scale)
+            return unpivoted
+        if self._is_on_known_bound(np.array([rho]))[0]:
+            return None
+        return pivoted_factor(sparse.eye_array(self.n) - rho * self.matrix)
+
     def factor(self, rho: float, workers: int | None = None) -> Solver:
         """Factorise I - rho W, which must be nonsingular."""
-        factor: Solver | None = None
-        if self._needs_no_pivoting(np.array([rho]))[0]:
-            factor = self.pencil(workers).factor(np.array([1.0, -rho]), workers=workers)
-        if factor is not None and self.symmetry and self.symmetry.origin != "ones":
-            return RescaledFactor(factor, self.symmetry.scale)
-        if factor is None and not self._is_on_known_bound(np.array([rho]))[0]:
-            factor = pivoted_factor(sparse.eye_array(self.n) - rho * self.matrix)
+        factor = self.solver(rho, self.unpivoted_factor(rho, workers))
         if factor is None:
             raise InputError(f"I - rho W is singular at rho = {rho}. Use another value.")
         return factor
+
+    def is_clearly_inside(self, rho: float) -> bool:
+        """Tell whether what is known without a factorisation puts rho inside the interval."""
+        if self._is_dominant(np.array([rho]))[0]:
+            return True
+        sign = 1 if rho > 0 else -1
+        is_cheap = sign in self._extremes or (self.symmetry and self.eigenvalues is not None)
+        return bool(is_cheap) and abs(rho) * self._extreme(sign, None) < 1 - SINGULAR_GAP
+
+    def is_singular(self, factor: Solver | None, workers: int | None = None) -> bool:
+        """Tell whether a result of `solver` is that of a singular matrix, but for rounding."""
+        if isinstance(factor, RescaledFactor):
+            factor = factor.symmetric
+        if factor is None:
+            return True
+        return not inverse_growth(partial(factor.solve, workers=workers), self.n) < 1 / SINGULAR_GAP
 
 
 def _spectral_logdets(eigenvalues: NDArray[Any], rhos: Floats) -> Floats:

@@ -11,7 +11,8 @@ from arealfast._resources import resolve_workers
 from arealfast._types import Floats, Integers
 from arealfast.linalg._links import canonical
 from arealfast.linalg._panels import chebyshev_series
-from arealfast.linalg._resolvent import Resolvent, Solver
+from arealfast.linalg._pivoted import Solver
+from arealfast.linalg._resolvent import Resolvent
 from arealfast.linalg._surrogate import convergence_ratio, probe_signs
 
 _BLOCK_ENTRIES = 1 << 21

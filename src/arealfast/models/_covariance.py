@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from arealfast._types import Floats
-from arealfast.linalg._resolvent import Solver
+from arealfast.linalg._pivoted import Solver
 from arealfast.linalg._tall import back_substitute, triangular_factor
 from arealfast.models._filters import Filter, Points, Values
 from arealfast.models._marginal import Marginal, marginal

@@ -1,0 +1,127 @@
+"""The conditional autoregression."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from arealfast._checks import finite_number
+from arealfast._errors import InputError
+from arealfast._resources import resolve_workers
+from arealfast.fields import _forms
+from arealfast.fields._arguments import single_symmetric
+from arealfast.fields._conditional import Conditional
+from arealfast.fields._filter import Filter
+from arealfast.fields._proper import OneRhoField
+from arealfast.fields._terms import weights_sequence
+from arealfast.fields._variances import resolve_variances
+from arealfast.linalg._links import scaled
+from arealfast.linalg._resolvent import Resolvent
+from arealfast.weights import Weights
+
+
+class CARField(OneRhoField):
+    """A conditional autoregression, with precision K^-1 (I - C) and C = rho W.
+
+    Given the rest, site i has variance K_i, and its mean moves by row i of C times the others'
+    deviations. Binary weights give the homogeneous CAR, row-standardised ones the weighted CAR,
+    and the style "autocorrelated" the CAR whose neighbours all have partial correlation rho.
+
+    Parameters
+    ----------
+    w : Weights, or a sequence of them
+        Symmetric weights, or a standardisation of them. Several give C = rho_1 W_1 + ...
+    rho : float, or one for each of `w`
+        Strictly within `w.rho_bounds()`; for several, such that the precision is positive definite.
+    sigma2 : float
+        The factor of K = sigma2 diag(variances).
+    variances : None, "weights" or array
+        None finds those that make the precision symmetric, as any given must.
+    mean : float or array
+    nugget : float
+        The variance of independent noise added at every site.
+    island_variance : float, optional
+        Stands in for sigma2 at sites with no neighbours.
+    workers : int, optional
+        The number of threads, if checking rho takes a factorisation.
+
+    Examples
+    --------
+    >>> CARField(Weights.lattice(3).standardize("row"), 0.5).marginal_variances()
+    array([1.16666667, 0.66666667, 1.16666667])
+    """
+
+    def __init__(
+        self,
+        w: Weights | Sequence[Weights],
+        rho: Any,
+        sigma2: float = 1.0,
+        variances: Any = None,
+        mean: Any = 0.0,
+        *,
+        nugget: float = 0.0,
+        island_variance: float | None = None,
+        workers: int | None = None,
+    ) -> None:
+        options = sigma2, variances, mean, nugget, island_variance
+        super().__init__(w, {"rho": rho}, *options, conditional=True)
+        workers = resolve_workers(workers)
+        if not self._core.is_inside(workers):
+            raise InputError(
+                f"The CAR precision is not positive definite at rho = {self.rho}. With these "
+                f"weights it is valid for {self._valid_range('rho', self._core, workers)}."
+            )
+
+    @cached_property
+    def _core(self) -> Filter:
+        """I - C with the terms in symmetric form, so that their sum is exactly symmetric."""
+        resolvents = [
+            w._resolvent if w._resolvent.symmetry else Resolvent(w._matrix, self._variances)
+            for w in self._weights
+        ]
+        return Filter.of_sum(resolvents, self._rhos["rho"], [r.symmetric for r in resolvents])
+
+    def _build_signal(self) -> Conditional:
+        return Conditional(self._filter("rho"), self._core, self._variance_matrix())
+
+    @classmethod
+    def pettitt(
+        cls, w: Weights, phi: float, sigma2: float = 1.0, mean: Any = 0.0, **options: Any
+    ) -> Self:
+        """Return Pettitt's CAR on symmetric weights, which is valid for every real `phi`.
+
+        It has c_ij = phi w_ij / (1 + |phi| w_i+) and K_i = sigma2 / (1 + |phi| w_i+), where w_i+
+        sums absolute weights. `options` are `nugget`, `island_variance` and `workers`.
+        """
+        w = single_symmetric(weights_sequence(w), "Pettitt's CAR")
+        phi = finite_number(phi, "phi")
+        variances = 1 / (1 + abs(phi) * (abs(w._matrix) @ np.ones(w.n)))
+        damped = _forms.Form(scaled(w._matrix, rows=variances), variances).weights(w)
+        vars(damped)["_resolvent"] = Resolvent(
+            damped._matrix, variances, w._coordinates, cover=w._resolvent
+        )
+        field = cls(damped, phi, sigma2, variances, mean, **options)
+        del field._parameters["rho"]
+        field._parameters = {"phi": phi, **field._parameters}
+        return field
+
+    @classmethod
+    def from_matrices(cls, C: Any, variances: Any = None, **options: Any) -> Self:
+        """Return the field with covariance (I - C)^-1 K.
+
+        `C` is dense or sparse, with a zero diagonal. `options` are those of the class.
+        """
+        w = _forms.read_coefficients(C, "C")
+        w = _forms.evened(w, resolve_variances(variances, [w], conditional=False))
+        return cls(w, 1.0, variances=variances, **options)
+
+    @classmethod
+    def from_covariance(cls, S: Any, mean: Any = 0.0) -> Self:
+        """Return the one CAR with covariance `S`.
+
+        `S` is positive definite, with at most 10,000 sites.
+        """
+        sites, matrix = _forms.read_covariance(S)
+        form = _forms.car_form(_forms.inverse(matrix))
+        return cls(form.weights(sites), 1.0, 1.0, form.variances, mean)

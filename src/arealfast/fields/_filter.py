@@ -1,0 +1,147 @@
+"""The matrices that fields are made of: a positive diagonal, and I - sum_k rho_k W_k."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from arealfast._errors import InputError
+from arealfast._kernels import field as kernels
+from arealfast._types import Floats
+from arealfast.linalg._factor import Factor
+from arealfast.linalg._links import canonical, identity
+from arealfast.linalg._pivoted import Solver
+from arealfast.linalg._resolvent import Resolvent
+
+Stage = tuple[kernels.Multiplier, float, float, Floats | None]
+
+
+class NotFinite(ArithmeticError):
+    """The result of a product has a NaN or an infinity."""
+
+
+def by_site(values: Floats, x: Floats) -> Floats:
+    """Shape one value for each site so that it scales the rows of `x`."""
+    return values if x.ndim == 1 else values[:, None]
+
+
+def require_finite_result(result: Floats) -> Floats:
+    if not np.isfinite(result).all():
+        raise NotFinite
+    return result
+
+
+class Diagonal:
+    """factor * diag(scale), where None stands for a scale of ones."""
+
+    def __init__(self, n: int, factor: float, scale: Floats | None = None) -> None:
+        self.n, self.factor, self.scale = n, factor, scale
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.full(self.n, self.factor) if self.scale is None else self.factor * self.scale
+
+    @cached_property
+    def inverse(self) -> "Diagonal":
+        return Diagonal(self.n, 1 / self.factor, None if self.scale is None else 1 / self.scale)
+
+    @cached_property
+    def root(self) -> Floats:
+        return np.sqrt(self.values)
+
+    @cached_property
+    def logdet(self) -> float:
+        return float(np.log(self.values).sum())
+
+
+class Filter:
+    """I - rho W, which keeps its factor."""
+
+    def __init__(self, resolvent: Resolvent, rho: float) -> None:
+        self.resolvent, self.rho = resolvent, rho
+        self.is_identity = rho == 0 or resolvent.matrix.nnz == 0
+        self._unpivoted: list[Factor | None] = []
+        self._solver: Solver | None = None
+        self._logdet: float | None = 0.0 if self.is_identity else None
+
+    @classmethod
+    def of_sum(
+        cls,
+        resolvents: Sequence[Resolvent],
+        rhos: Sequence[float],
+        matrices: Sequence[sparse.csr_array] | None = None,
+    ) -> "Filter":
+        """Return I - sum_k rho_k W_k, with `matrices` standing in for the W_k if given."""
+        if len(resolvents) == 1:
+            return cls(resolvents[0], rhos[0])
+        matrices = matrices or [resolvent.matrix for resolvent in resolvents]
+        total = canonical(sum(rho * matrix for rho, matrix in zip(rhos, matrices, strict=True)))
+        cover = resolvents[0].union(*resolvents[1:])
+        return cls(Resolvent(total, None, cover.coordinates, cover), 1.0)
+
+    def matrix(self) -> sparse.csr_array:
+        return canonical(identity(self.resolvent.n) - self.rho * self.resolvent.matrix)
+
+    def stage(self, after: Diagonal | None = None, transpose: bool = False) -> Stage:
+        """Describe a product with this matrix or its transpose, then `after`, to `multiply`."""
+        resolvent = self.resolvent
+        multiplier = resolvent.transposed_multiplier if transpose else resolvent.multiplier
+        factor, scale = (after.factor, after.scale) if after else (1.0, None)
+        return multiplier, -self.rho, factor, scale
+
+    def times(self, x: Floats, workers: int, transpose: bool = False) -> Floats:
+        return x if self.is_identity else multiply(x, workers, self.stage(None, transpose))
+
+    def unpivoted_factor(self, workers: int) -> Factor | None:
+        """Return the factor of the resolvent's pencil, where that is stable."""
+        if not self._unpivoted:
+            self._unpivoted = [self.resolvent.unpivoted_factor(self.rho, workers)]
+        return self._unpivoted[0]
+
+    def needs_no_pivoting(self, workers: int) -> bool:
+        resolvent = self.resolvent
+        return abs(self.rho) * resolvent.radius_bound < 1 or bool(self.unpivoted_factor(workers))
+
+    def _find_solver(self, workers: int) -> Solver | None:
+        if self._solver is None:
+            self._solver = self.resolvent.solver(self.rho, self.unpivoted_factor(workers))
+        return self._solver
+
+    def solve(self, b: Floats, workers: int, transpose: bool = False) -> Floats:
+        if self.is_identity:
+            return b
+        solver = self._find_solver(workers)
+        if solver is None:
+            raise InputError("This field is too nearly singular to solve with. Use a smaller rho.")
+        return solver.solve(b, transpose=transpose, workers=workers)
+
+    def logdet(self, workers: int) -> float:
+        if self._logdet is None:
+            factor = self._solver or next(iter(self._unpivoted), None)
+            self._logdet = float(
+                factor.logdet if factor else self.resolvent.logdet(self.rho, workers)
+            )
+        return self._logdet
+
+    def is_inside(self, workers: int) -> bool:
+        """Tell whether rho is in the interval around zero, for weights with a symmetric form."""
+        if self.is_identity or self.resolvent.is_clearly_inside(self.rho):
+            return True
+        return not self.resolvent.is_singular(self.unpivoted_factor(workers), workers)
+
+    def is_singular(self, workers: int) -> bool:
+        if self.is_identity or self.resolvent.is_clearly_inside(self.rho):
+            return False
+        if self.resolvent.cyclic is not self.resolvent:
+            return Filter(self.resolvent.cyclic, self.rho).is_singular(workers)
+        return self.resolvent.is_singular(self._find_solver(workers), workers)
+
+
+def multiply(x: Floats, workers: int, first: Stage, second: Stage | None = None) -> Floats:
+    """Apply one stage or two to (n,) or (n, m), in one fused call."""
+    out = np.empty(x.shape)
+    columns = np.ascontiguousarray(x).reshape(len(x), -1)
+    if not kernels.apply_stages(first, second, columns, out.reshape(columns.shape), workers):
+        raise NotFinite
+    return out

@@ -1,0 +1,159 @@
+"""What fields with a positive definite covariance share: variances, nuggets and conversions."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from arealfast._checks import finite_number, positive_number
+from arealfast._errors import InputError
+from arealfast._resources import resolve_workers
+from arealfast._types import Floats
+from arealfast.fields import _forms
+from arealfast.fields._arguments import coefficients, shown
+from arealfast.fields._entries import require_dense_size
+from arealfast.fields._field import Field
+from arealfast.fields._filter import Diagonal, Filter
+from arealfast.fields._nugget import WithNugget
+from arealfast.fields._structure import ProperStructure, Structure
+from arealfast.fields._variances import resolve_variances
+
+if TYPE_CHECKING:
+    from arealfast.fields._car import CARField
+    from arealfast.fields._sar import SARField
+    from arealfast.fields._sma import SMAField
+
+
+class ProperField(Field):
+    def __init__(
+        self,
+        w: Any,
+        rhos: dict[str, Any],
+        sigma2: float,
+        variances: Any,
+        mean: Any,
+        nugget: float,
+        island_variance: float | None,
+        *,
+        conditional: bool = False,
+    ) -> None:
+        super().__init__(w, sigma2, mean)
+        self._rhos = {name: coefficients(x, name, len(self._weights)) for name, x in rhos.items()}
+        self._parameters = {name: shown(values) for name, values in self._rhos.items()}
+        self._parameters["sigma2"] = self._sigma2
+        self._variances: Floats | None = None
+        if conditional or variances is not None:
+            self._variances = resolve_variances(variances, self._weights, conditional=conditional)
+        self._nugget = finite_number(nugget, "nugget")
+        if self._nugget < 0:
+            raise InputError(f"nugget must be zero or positive, not {nugget}.")
+        if self._nugget:
+            self._parameters["nugget"] = self._nugget
+        if island_variance is not None:
+            self._parameters["island_variance"] = positive_number(
+                island_variance, "island_variance"
+            )
+
+    @property
+    def variances(self) -> Floats:
+        """The diagonal of K, up to sigma2."""
+        return np.broadcast_to(1.0 if self._variances is None else self._variances, self.n)
+
+    @property
+    def nugget(self) -> float:
+        """The variance of the independent noise that is added at every site."""
+        return self._nugget
+
+    @property
+    def island_variance(self) -> float | None:
+        """What stands in for sigma2 at sites with no neighbours, if anything."""
+        return self._parameters.get("island_variance")
+
+    def _variance_matrix(self) -> Diagonal:
+        if self.island_variance is None:
+            scale = self._variances
+            if scale is not None and scale[0] == scale[-1] and scale.min() == scale.max():
+                return Diagonal(self.n, self._sigma2 * float(scale[0]))
+            return Diagonal(self.n, self._sigma2, scale)
+        is_island = sum(w.cardinalities for w in self._weights) == 0
+        factors = np.where(is_island, self.island_variance, self._sigma2)
+        return Diagonal(self.n, 1.0, factors * self.variances)
+
+    def _filter(self, name: str, sign: int = 1) -> Filter:
+        """Return I - sign * sum_k rho_k W_k for the parameter `name`; I if the field has none."""
+        resolvents = [w._resolvent for w in self._weights]
+        if name not in self._rhos:
+            return Filter(resolvents[0], 0.0)
+        return Filter.of_sum(resolvents, [sign * rho for rho in self._rhos[name]])
+
+    def _valid_range(self, name: str, part: Filter, workers: int, sign: int = 1) -> str:
+        """Describe the interval around zero, for the filter that `_filter` gave."""
+        lower, upper = part.resolvent.bounds(workers)
+        if len(self._weights) > 1:
+            return f"{name} times any t with {lower:.7g} < t < {upper:.7g}"
+        lower, upper = sorted((sign * lower, sign * upper))
+        return f"{lower:.7g} < {name} < {upper:.7g}"
+
+    @abstractmethod
+    def _build_signal(self) -> ProperStructure: ...
+
+    def _build_structure(self) -> Structure:
+        if self._nugget == 0:
+            return self._signal
+        return WithNugget(self._signal, self._nugget, self._sites._coordinates)
+
+    @cached_property
+    def _signal(self) -> ProperStructure:
+        return self._build_signal()
+
+    def _dense_covariance(self, kind: str, workers: int | None) -> Floats:
+        require_dense_size(self.n, f"The {kind} form of this field", "Use the field as it is.")
+        return self.covariance(workers=workers)
+
+    def to_car(self, *, workers: int | None = None) -> CARField:
+        """Return the one CAR with this mean and covariance.
+
+        It is sparse for a SAR or CAR without a nugget; otherwise refused above 10,000 sites.
+        """
+        from arealfast.fields._car import CARField
+
+        form = _forms.car_form(self._precision(workers, "It has no sparse CAR form."))
+        return CARField(form.weights(self._sites), 1.0, 1.0, form.variances, self._mean)
+
+    def to_sar(self, *, workers: int | None = None) -> SARField:
+        """Return a SAR with this mean and covariance: one of many.
+
+        It is sparse for a SAR or CAR without a nugget; otherwise refused above 10,000 sites.
+        """
+        from arealfast.fields._sar import SARField
+
+        root = self._structure.precision_root(resolve_workers(workers))
+        if root is None:
+            root = _forms.inverse_root(self._dense_covariance("SAR", workers))
+        form = _forms.sar_form(root)
+        return SARField(form.weights(self._sites), 1.0, 1.0, form.variances, self._mean)
+
+    def to_sma(self, *, workers: int | None = None) -> SMAField:
+        """Return an SMA with this mean and covariance: one of many.
+
+        It is sparse for an SMA without a nugget; otherwise refused above 10,000 sites.
+        """
+        from arealfast.fields._sma import SMAField
+
+        root = self._structure.covariance_root()
+        if root is None:
+            root = _forms.root(self._dense_covariance("SMA", workers))
+        form = _forms.sma_form(root)
+        return SMAField(form.weights(self._sites), 1.0, 1.0, form.variances, self._mean)
+
+
+class OneRhoField(ProperField):
+    """A field with one coefficient for each set of weights."""
+
+    @property
+    def rho(self) -> Any:
+        """The spatial coefficient; a tuple for several weights."""
+        return shown(self._rhos["rho"])
