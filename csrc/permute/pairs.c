@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-enum { SLOTS_PER_POLL = 256 };
+enum { SLOTS_PER_POLL = 256, LOOKAHEAD = 4 };
 
 /* The weight from `row` to `column`, or zero. The search has no branch to mispredict. */
 static double weight_at(const af_links *links, int32_t row, int32_t column)
@@ -38,6 +38,16 @@ static void add_pair(af_pairs *pairs, af_slot_sums *sums, int32_t from, int32_t 
     }
 }
 
+/* Sites in random order miss the cache at each step, but the queue tells which come next. */
+static void fetch_neighbours(const af_links *links, int32_t site)
+{
+    for (int32_t link = links->indptr[site]; link < links->indptr[site + 1]; link++) {
+        int32_t first = links->indptr[links->indices[link]];
+        __builtin_prefetch(links->indices + first);
+        __builtin_prefetch(links->weights + first);
+    }
+}
+
 af_status af_fold(af_run *run, const af_links *links, double scale, af_pairs *pairs,
                   af_slot_sums *sums)
 {
@@ -55,6 +65,8 @@ af_status af_fold(af_run *run, const af_links *links, double scale, af_pairs *pa
             sites[filled] = root;
             slots[root] = filled++;
         }
+        if (filled - slot > LOOKAHEAD)
+            fetch_neighbours(links, sites[slot + LOOKAHEAD]);
         int32_t site = sites[slot];
         for (int32_t link = links->indptr[site]; link < links->indptr[site + 1]; link++) {
             int32_t other = links->indices[link];

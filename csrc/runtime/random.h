@@ -46,7 +46,7 @@ static inline uint64_t af_random_bits(af_stream *stream)
 }
 
 /* Independent draws[k] below bound + k, for k < count, nearly always from a single word.
- * The product of the bounds must fit 64 bits, and is best kept under 2^58. */
+ * Each bound must fit 32 bits. Their product must fit 64, and is best kept under 2^58. */
 static inline void af_random_rising(af_stream *stream, uint64_t bound, int count, uint32_t *draws)
 {
     uint64_t outcomes = 1, rest;
@@ -55,7 +55,7 @@ static inline void af_random_rising(af_stream *stream, uint64_t bound, int count
     do {
         rest = af_random_bits(stream);
         for (int k = 0; k < count; k++) {
-            __uint128_t wide = (__uint128_t)rest * (bound + (uint64_t)k);
+            __uint128_t wide = (__uint128_t)rest * (uint32_t)(bound + (uint64_t)k);
             draws[k] = (uint32_t)(wide >> 64);
             rest = (uint64_t)wide;
         }

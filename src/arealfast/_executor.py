@@ -131,7 +131,8 @@ def _on_pool(
             with path.open("wb") as file:
                 pickle.dump(shared, file, pickle.HIGHEST_PROTOCOL)
             shared = _Parcel(_fetch_file, str(path))
-        yield partial(executor.submit, _run_task, function, shared, threads, os.getpid())
+        task = partial(_run_task, function, shared, threads, os.getpid())
+        yield lambda batch: executor.submit(task, batch)
 
 
 def _fetch_plugin(name: str) -> Any:

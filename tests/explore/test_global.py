@@ -26,6 +26,23 @@ def test_path_of_four(test, statistic, variance, instruction_set):
     assert result.pvalue == pytest.approx(stats.norm.sf(abs(result.z)))
 
 
+@pytest.mark.parametrize(
+    ("test", "style", "figures"),
+    [
+        (af.moran, "row", (0.23149466791, 0.0042269174324, 0.004252953884)),
+        (af.geary, "row", (0.74072446916, 0.0048238695517, 0.0046919484408)),
+        (af.moran, "binary", (0.22190526446, 0.0038112657359, 0.003834514853)),
+    ],
+)
+def test_north_carolina_equals_spdep(test, style, figures):
+    counties = af.datasets.nc_sids()
+    y, w = counties.sids_ft, af.Weights.contiguity(counties).standardize(style)
+    result, normal = test(y, w, 0), test(y, w, 0, assumption="normality")
+    assert (result.statistic, result.variance, normal.variance) == pytest.approx(figures, rel=1e-8)
+    if style == "row":
+        assert af.moran(counties.SID74, w, 0).pvalue == pytest.approx(0.01176074, abs=5e-9)
+
+
 def test_island_is_kept_or_dropped():
     y, w = [1, 2, 3, 4, 10], path(4, islands=1)
     assert af.moran(y, w).statistic == pytest.approx(4 / 15)

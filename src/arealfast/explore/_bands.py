@@ -98,8 +98,8 @@ class Bands:
             "Use fewer bands or permutations.",
         )
         by_site = np.zeros((n, count)), np.zeros((n, count))
-        totals = np.zeros(count), np.zeros(count, np.int64), np.zeros((1 + permutations, count))
-        return cls(limits, cumulative, *by_site, *totals)
+        sums = np.zeros((1 + permutations, count))
+        return cls(limits, cumulative, *by_site, np.zeros(count), np.zeros(count, np.int64), sums)
 
     @property
     def pairs(self) -> NDArray[np.int64]:

@@ -254,7 +254,7 @@ def _test_bands(
 
     fields: dict[str, Any] = {name: np.full(count, np.nan) for name in TEST_FIELDS}
     fields["simulated"] = np.full((count, draws), np.nan)
-    pairs, powers = bands.pairs[layout.reported], [np.sum(z**k, keepdims=True) for k in (2, 4)]
+    pairs, powers = bands.pairs[layout.reported], np.array([[np.sum(z**k)] for k in (2, 4)])
     for row in np.flatnonzero(pairs):
         band = layout.reported[row]
         sums = bands.sums[:, band]

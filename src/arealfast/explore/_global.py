@@ -190,7 +190,8 @@ def _test(
 
     fields: dict[str, Any] = {name: np.full(count, np.nan) for name in TEST_FIELDS}
     fields |= {"simulated": np.full((count, permutations), np.nan), "n": np.zeros(count, np.int64)}
-    scatter, faults = {}, {}
+    scatter: dict[str, Any] = {}
+    faults: dict[int, str] = {}
     units = permutations or 1
     with progress_bar(progress, count * units, "draws" if permutations else "variables") as advance:
         kernel_advances = executor is None and permutations > 0

@@ -128,7 +128,7 @@ def _getis_ord(sites: _Sites) -> _Design:
 
 
 def _getis_ord_star(sites: _Sites) -> _Design:
-    y, own, rescale = sites.y, sites.self_weights, 1 / sites.scale
+    y, own, rescale = sites.y, sites.self_weights, np.asarray(1 / sites.scale)
     if not own.any():
         largest = sites.links.max(axis=1).toarray().ravel()
         own = np.where(largest > 0, largest, sites.scale)

@@ -113,7 +113,7 @@ class Variables:
         if sparse.issparse(values):
             values = values.astype(np.float64, copy=False)
         else:
-            values = np.require(values, np.float64, "AE")
+            values = np.require(values, np.float64, ["ALIGNED", "ENSUREARRAY"])
         return Block(positions, values, np.isfinite(self._column(first)) if has_gaps else None)
 
     def _column(self, position: int) -> Floats:

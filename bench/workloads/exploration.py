@@ -1,0 +1,113 @@
+"""Local Moran with 999 permutations, and Moran's I for many sparse variables."""
+
+import numpy as np
+from scipy import sparse
+
+from bench import Faster, Ours, Peer, Workload, close, inputs
+
+PERMUTATIONS = 999
+VARIABLES = 2000
+DENSITY = 0.05
+
+
+def local_ours(data, clock):
+    import arealfast as af
+
+    w = af.Weights(data["graph"]).standardize("row")
+    with clock:
+        test = af.local_moran(data["y"], w, permutations=PERMUTATIONS, rng=0)
+    return {"statistic": test.statistic, "smaller_tail": test.pvalue_permutation / 2}
+
+
+def local_esda(data, clock):
+    import esda
+
+    w, n = inputs.pysal_weights(data["graph"]), len(data["y"])
+    with clock:
+        test = esda.Moran_Local(
+            data["y"], w, permutations=PERMUTATIONS, keep_simulations=False, seed=1
+        )
+    return {"statistic": test.Is * n / (n - 1), "smaller_tail": test.p_sim}
+
+
+def local_pygeoda(data, clock):
+    import pygeoda
+
+    from arealfast._resources import resolve_workers
+
+    w = pygeoda.queen_weights(pygeoda.open(inputs.polygons(data)))
+    y, threads = data["y"].tolist(), resolve_workers(None)
+    with clock:
+        test = pygeoda.local_moran(
+            w, y, permutations=PERMUTATIONS, permutation_method="lookup-table", cpu_threads=threads
+        )
+    statistic = np.array(test.lisa_values()) * len(y) / (len(y) - 1)
+    return {"statistic": statistic, "smaller_tail": np.array(test.lisa_pvalues())}
+
+
+def same_but_for_chance(ours, theirs):
+    """Two estimates of a p-value from 999 draws differ by about 0.012 on average."""
+    return np.abs(ours - theirs).mean() < 0.025
+
+
+def sparse_counts(n):
+    """Return counts by cell and gene in CSR, as AnnData holds them, and a 6-neighbour graph."""
+    rng = np.random.default_rng(3)
+    entries = int(n * VARIABLES * DENSITY)
+    places = rng.integers(n, size=entries), rng.integers(VARIABLES, size=entries)
+    values = (1 + rng.poisson(1, entries)).astype(np.float32)
+    counts = sparse.csr_array((values, np.array(places, np.int32)), shape=(n, VARIABLES))
+    graph = inputs.knn_graph(inputs.uniform_points(n), 6)
+    return {"counts": counts, "weights": inputs.row_standardized(graph)}
+
+
+def many_ours(data, clock):
+    import arealfast as af
+
+    w = af.Weights(data["weights"])
+    with clock:
+        test = af.moran(data["counts"], w, permutations=0)
+    return {"statistic": test.statistic}
+
+
+def many_scanpy(data, clock):
+    from scanpy.metrics import morans_i
+
+    graph, counts = sparse.csr_matrix(data["weights"]), sparse.csr_matrix(data["counts"])
+    with clock:
+        statistic = morans_i(graph, counts.T)
+    return {"statistic": statistic}
+
+
+WORKLOADS = [
+    Workload(
+        name="local-moran",
+        description=f"Local Moran with {PERMUTATIONS} permutations on Voronoi cells.",
+        inputs=inputs.voronoi_map,
+        small=1000,
+        sizes=[100_000],
+        contenders=[
+            Ours("arealfast", local_ours),
+            Peer("esda", local_esda, packages=["esda", "libpysal", "numba"], warm_up=True),
+            Peer("pygeoda", local_pygeoda, packages=["pygeoda", "geopandas"]),
+        ],
+        agree={"statistic": close(1e-8, 1e-10), "smaller_tail": same_but_for_chance},
+        targets=[
+            Faster(than="esda", size=100_000, target=20, goal=50),
+            Faster(than="pygeoda", size=100_000, target=1),
+        ],
+    ),
+    Workload(
+        name="moran-sparse",
+        description=f"Moran's I for {VARIABLES:,} variables that are {DENSITY:.0%} filled.",
+        inputs=sparse_counts,
+        small=1000,
+        sizes=[100_000],
+        contenders=[
+            Ours("arealfast", many_ours),
+            Peer("scanpy", many_scanpy, packages=["scanpy", "numba"], warm_up=True),
+        ],
+        agree={"statistic": close(1e-8, 1e-10)},
+        targets=[Faster(than="scanpy", size=100_000, target=3)],
+    ),
+]
