@@ -23,28 +23,60 @@ static inline int64_t block_end(int64_t start, int64_t count)
     return count - start < BLOCK ? count : start + BLOCK;
 }
 
-/* Inside-out Fisher-Yates from `next`, in steps of `batch` items for as long as they fit. */
-static inline int64_t insert_items(af_stream *stream, int32_t *order, int64_t next, int64_t end,
-                                   int batch)
+typedef uint64_t words __attribute__((vector_size(32), may_alias));
+enum { DRAWS_PER_VECTOR = sizeof(words) / sizeof(uint32_t) };
+
+/* af_random_bits for four streams at once. */
+static inline words random_words(words *s)
 {
-    for (; next + batch <= end; next += batch) {
-        uint32_t places[3];
-        af_random_rising(stream, (uint64_t)next + 1, batch, places);
-        for (int k = 0; k < batch; k++) {
-            order[next + k] = order[places[k]];
-            order[places[k]] = (int32_t)(next + k);
-        }
-    }
-    return next;
+    words sum = s[0] + s[3], bits = ((sum << 23) | (sum >> 41)) + s[0], shifted = s[1] << 17;
+    s[2] ^= s[0];
+    s[3] ^= s[1];
+    s[1] ^= s[2];
+    s[0] ^= s[3];
+    s[2] ^= shifted;
+    s[3] = (s[3] << 45) | (s[3] >> 19);
+    return bits;
 }
 
+/* places[k] is uniform on 0 .. first + k. The rare draw that would bias it is redrawn by `spare`.
+ */
+static inline void draw_places(words *streams, af_stream *spare, uint32_t first, uint32_t count,
+                               uint32_t *restrict places)
+{
+    _Alignas(words) uint32_t bits[BLOCK];
+    for (uint32_t k = 0; k < count; k += DRAWS_PER_VECTOR)
+        *(words *)(bits + k) = random_words(streams);
+    uint32_t lowest = UINT32_MAX;
+    for (uint32_t k = 0, bound = first + 1; k < count; k++, bound++) {
+        places[k] = (uint32_t)((uint64_t)bits[k] * bound >> 32);
+        lowest = bits[k] * bound < lowest ? bits[k] * bound : lowest;
+    }
+    if (lowest < first + count)
+        for (uint32_t k = 0, bound = first + 1; k < count; k++, bound++)
+            if (af_is_surplus(bits[k] * bound, bound))
+                places[k] = af_random_below(spare, bound);
+}
+
+/* Fisher-Yates, inside out. */
 void AF_VARIANT(af_shuffle)(uint64_t key, uint64_t counter, int32_t n, int32_t *order)
 {
-    const int32_t most_for_three = 1 << 19;
     af_stream stream = af_stream_at(key, counter);
-    int64_t next = insert_items(&stream, order, 0, n < most_for_three ? n : most_for_three, 3);
-    next = insert_items(&stream, order, next, n, 2);
-    insert_items(&stream, order, next, n, 1);
+    words streams[4];
+    for (int word = 0; word < 4; word++)
+        for (int lane = 0; lane < 4; lane++)
+            streams[word][lane] = af_mix_bits(af_random_bits(&stream));
+    for (int64_t start = 0; start < n; start += BLOCK) {
+        uint32_t places[BLOCK];
+        int64_t count = block_end(start, n) - start;
+        draw_places(streams, &stream, (uint32_t)start, (uint32_t)count, places);
+#pragma GCC unroll 4
+        for (int64_t k = 0; k < count; k++) {
+            int32_t *place = order + places[k];
+            order[start + k] = *place;
+            *place = (int32_t)(start + k);
+        }
+    }
 }
 
 void AF_VARIANT(af_gather)(const double *values, const int32_t *orders, int32_t n, af_lanes *lanes)

@@ -39,7 +39,8 @@ static void add_pair(af_pairs *pairs, af_slot_sums *sums, int32_t from, int32_t 
 }
 
 /* Sites in random order miss the cache at each step, but the queue tells which come next. */
-static void fetch_neighbours(const af_links *links, int32_t site)
+static inline __attribute__((always_inline)) void fetch_neighbours(const af_links *links,
+                                                                   int32_t site)
 {
     for (int32_t link = links->indptr[site]; link < links->indptr[site + 1]; link++) {
         int32_t first = links->indptr[links->indices[link]];

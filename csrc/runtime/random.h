@@ -1,7 +1,7 @@
 /* Random streams addressed by a key and a counter, so that no result depends on which thread draws.
  *
  * A stream is xoshiro256++ (Blackman and Vigna 2021), started from a SplitMix64 hash of its
- * address. Bounded draws are exactly uniform (Lemire 2019; Brackett-Rozinsky and Lemire 2025). */
+ * address. Bounded draws are exactly uniform (Lemire 2019). */
 #ifndef AF_RANDOM_H
 #define AF_RANDOM_H
 
@@ -45,29 +45,20 @@ static inline uint64_t af_random_bits(af_stream *stream)
     return bits;
 }
 
-/* Independent draws[k] below bound + k, for k < count, nearly always from a single word.
- * Each bound must fit 32 bits. Their product must fit 64, and is best kept under 2^58. */
-static inline void af_random_rising(af_stream *stream, uint64_t bound, int count, uint32_t *draws)
+/* The high half of bits * bound is uniform below the bound, unless this holds of the low half. */
+static inline int af_is_surplus(uint32_t low, uint32_t bound)
 {
-    uint64_t outcomes = 1, rest;
-    for (int k = 0; k < count; k++)
-        outcomes *= bound + (uint64_t)k;
-    do {
-        rest = af_random_bits(stream);
-        for (int k = 0; k < count; k++) {
-            __uint128_t wide = (__uint128_t)rest * (uint32_t)(bound + (uint64_t)k);
-            draws[k] = (uint32_t)(wide >> 64);
-            rest = (uint64_t)wide;
-        }
-    } while (__builtin_expect(rest < outcomes, 0) && rest < -outcomes % outcomes);
+    return low < bound && low < -bound % bound;
 }
 
 /* Uniform on 0 .. bound - 1. */
 static inline uint32_t af_random_below(af_stream *stream, uint32_t bound)
 {
-    uint32_t draw;
-    af_random_rising(stream, bound, 1, &draw);
-    return draw;
+    uint64_t product;
+    do
+        product = (af_random_bits(stream) >> 32) * bound;
+    while (af_is_surplus((uint32_t)product, bound));
+    return (uint32_t)(product >> 32);
 }
 
 #endif
