@@ -1,0 +1,107 @@
+"""The posterior of an areal model, and what it says of each site."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from arealfast._checks import generator
+from arealfast._errors import InputError
+from arealfast._resources import require_memory
+from arealfast._types import Floats
+from arealfast.bayes import _diagnostics
+from arealfast.bayes._posterior import Posterior
+from arealfast.bayes._response import Response
+from arealfast.bayes._site_draws import SiteDraws
+
+_RISKS = {"gaussian": "Mean", "poisson": "Relative risk", "binomial": "Probability"}
+# Among thousands of sites, a few short runs pass a tighter limit by chance.
+_LARGEST_SITE_R_HAT = 1.2
+_FEWEST_SITE_DRAWS = 50
+_VALUES_AT_ONCE = 1 << 19
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ArealPosterior(Posterior):
+    """The posterior of an `Areal` model.
+
+    `draws` has "beta", "sigma2", "rho" (except for an ICAR), "nugget" (for a Gaussian response),
+    the whole spatial "effect" at each site and, for BYM2, its "structured" part.
+    """
+
+    _response: Response
+    _X: Floats
+    _facts: dict[str, object]
+
+    def risk(self) -> SiteDraws:
+        """Return each site's relative risk exp(X beta + effect), probability, or Gaussian mean."""
+        response = self._response
+        return SiteDraws(_RISKS[response.family], response.risk(self._predictor()), response.index)
+
+    def fitted(self) -> SiteDraws:
+        """Return each site's expected response, with its offset and trials."""
+        response = self._response
+        return SiteDraws("Expected response", response.mean(self._predictor()), response.index)
+
+    def exceedance(self, threshold: Any = None) -> Floats:
+        """Return each site's probability that its `risk` is above `threshold`.
+
+        For a Poisson response the default is 1: more cases than the offset expects.
+        """
+        if threshold is None and self._response.family != "poisson":
+            raise InputError(f"A {self._response.family} response needs a threshold. Give one.")
+        return self.risk().exceedance(1 if threshold is None else threshold)
+
+    def predict(self, rng: Any = None) -> SiteDraws:
+        """Return posterior predictive draws of the response at the sites whose y was NaN."""
+        sites = ~self._response.observed
+        if not sites.any():
+            raise InputError(
+                "No y is missing, so there is nothing to predict. Mark sites with NaN, or use "
+                "fitted() for the expected response at every site."
+            )
+        response = self._response.at(sites)
+        draws = response.simulate(self._predictor(sites), self._nugget(), generator(rng))
+        return SiteDraws("Predicted response", draws, response.index)
+
+    def _predictor(self, sites: Any = slice(None), copies: int = 2) -> Floats:
+        """Return X beta + effect in an array of its own, if `copies` of it would fit."""
+        effect, X = self._draws["effect"], self._X[sites]
+        require_memory(
+            copies * effect.nbytes * len(X) / len(self._X),
+            f"These draws at {len(X):,} sites",
+            "Sample again with a larger site_thin.",
+        )
+        predictor = self._draws["beta"][:, :: self._schedule.site_thin] @ X.T
+        predictor += effect[..., sites]
+        return predictor
+
+    def _nugget(self) -> Floats:
+        return self._draws.get("nugget", np.zeros((1, 1)))[:, :: self._schedule.site_thin, None]
+
+    def _description(self) -> tuple[str, dict[str, object]]:
+        return "Bayesian areal model", dict(self._facts)
+
+    def _arviz_parts(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        sites = self._response.observed
+        response = self._response.at(sites)
+        pointwise = response.log_likelihood(self._predictor(sites, copies=5), self._nugget())
+        groups = {"log_likelihood": {"y": pointwise}, "observed_data": {"y": response.y}}
+        labels = {"site": self._response.index, "observation": response.index}
+        return groups, {name: np.asarray(index) for name, index in labels.items()}
+
+    def _site_fault(self) -> str | None:
+        effect = self._draws["effect"]
+        chains, draws, n = effect.shape
+        if draws < _FEWEST_SITE_DRAWS:
+            return None
+        step = max(_VALUES_AT_ONCE // (chains * draws), 1)
+        r_hats = np.concatenate(
+            [_diagnostics.plain_r_hat(effect[..., i : i + step]) for i in range(0, n, step)]
+        )
+        site = int(r_hats.argmax())
+        if r_hats[site] <= _LARGEST_SITE_R_HAT:
+            return None
+        return f"R-hat is {r_hats[site]:.3f} for the effect at site {self._response.index[site]}"
