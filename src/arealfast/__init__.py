@@ -3,19 +3,84 @@
 import importlib
 from types import ModuleType
 
-from arealfast import _resources as _resources
-from arealfast import datasets as datasets
-from arealfast._errors import ArealError as ArealError
-from arealfast._errors import ArealWarning as ArealWarning
-from arealfast.explore import *  # noqa: F403
-from arealfast.fields import *  # noqa: F403
-from arealfast.models import *  # noqa: F403
-from arealfast.weights import *  # noqa: F403
+from arealfast import datasets
+from arealfast._errors import ArealError, ArealWarning
+from arealfast.explore import (
+    Correlogram,
+    GlobalTest,
+    JoinCounts,
+    LocalGeary,
+    LocalGetisOrd,
+    LocalMoran,
+    LocalTest,
+    correlogram,
+    geary,
+    getis_ord,
+    join_counts,
+    local_geary,
+    local_moran,
+    moran,
+)
+from arealfast.fields import CARField, ICARField, LogDet, SARField, SARMAField, SMAField
+from arealfast.models import (
+    CAR,
+    OLS,
+    SAC,
+    SAR,
+    SARMA,
+    SLX,
+    SMA,
+    SpatialLag,
+    compare,
+    fit_many,
+    lm_tests,
+    residual_moran,
+)
+from arealfast.weights import Weights
 
 __version__ = "0.1.0"
 
+__all__ = [
+    "CAR",
+    "OLS",
+    "SAC",
+    "SAR",
+    "SARMA",
+    "SLX",
+    "SMA",
+    "ArealError",
+    "ArealWarning",
+    "CARField",
+    "Correlogram",
+    "GlobalTest",
+    "ICARField",
+    "JoinCounts",
+    "LocalGeary",
+    "LocalGetisOrd",
+    "LocalMoran",
+    "LocalTest",
+    "LogDet",
+    "SARField",
+    "SARMAField",
+    "SMAField",
+    "SpatialLag",
+    "Weights",
+    "compare",
+    "correlogram",
+    "datasets",
+    "fit_many",
+    "geary",
+    "getis_ord",
+    "join_counts",
+    "lm_tests",
+    "local_geary",
+    "local_moran",
+    "moran",
+    "residual_moran",
+]
+
 
 def __getattr__(name: str) -> ModuleType:
-    if name in ("bayes", "compat", "plot"):
+    if name in ("bayes", "compat"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

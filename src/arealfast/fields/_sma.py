@@ -63,7 +63,7 @@ class SMAField(SimultaneousField, OneRhoField):
 
     @classmethod
     def from_covariance(cls, S: Any, mean: Any = 0.0) -> Self:
-        """Return a field with covariance `S`, where each site takes in the shocks of those before it.
+        """Return a field with covariance `S`, where each site takes in earlier sites' shocks.
 
         `S` is positive definite, with at most 10,000 sites.
         """

@@ -160,7 +160,7 @@ class Resolvent:
 
     @property
     def cyclic(self) -> Resolvent:
-        """The same eigenvalues from only the links on cycles, in symmetric form if they have one."""
+        """The same eigenvalues from only the links on cycles, in symmetric form if there is one."""
         return self._reduced or self
 
     @cached_property

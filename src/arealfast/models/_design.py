@@ -29,6 +29,8 @@ class Regressors:
     """(n, k) and our own, with the intercept first."""
     names: tuple[str, ...]
     has_intercept: bool
+    labelled: bool
+    """Whether the names came from a pandas object."""
 
 
 def read_table(data: Any, w: Weights | None, name: str) -> SiteData:
@@ -79,7 +81,7 @@ def with_intercept(table: SiteData | None, w: Weights | None, n: int, wanted: bo
     else:
         values = np.array(columns, order="C")
     has_intercept = wanted or constant is not None
-    return Regressors(read_only(values), tuple(names), has_intercept)
+    return Regressors(read_only(values), tuple(names), has_intercept, table.index is not None)
 
 
 def explaining_columns(triangle: Floats, j: int) -> list[int] | None:
