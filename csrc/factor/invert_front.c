@@ -86,6 +86,15 @@ static void transpose_panel_strip(const void *data, int64_t step)
     for (int side = 0; side < f->sides; side++) {
         const double *panel = af_panel(f->job->factor, f->front, side);
         double *to = transposed_strip(f, side, j) + AF_STRIP * f->dummies;
+        if (!f->dummies) {
+            for (int64_t i = j; i < f->strips; i++) {
+                const double *from = panel + af_trapezoid_strip(i, span) + AF_TILE * j;
+                quad_store_transposed(to + AF_TILE * i,
+                                      (quad[]){quad_load(from), quad_load(from + 4),
+                                               quad_load(from + 8), quad_load(from + 12)});
+            }
+            continue;
+        }
         int64_t columns[4], row = af_max(first, 0);
         for (int c = 0; c < 4; c++)
             columns[c] = AF_STRIP * af_max(first + c, 0);

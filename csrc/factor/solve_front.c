@@ -8,15 +8,27 @@
 #include "factor/quad.h"
 #include "factor/substitution.h"
 
+/* Doubles of the factor, and sites, between a prefetch and its use. */
+enum { LOOKAHEAD = 384, SITES_AHEAD = 16 };
+
+/* An address that is only prefetched need not lie in the factor. */
+AF_INLINE void prefetch_beyond(const double *at, int64_t doubles)
+{
+    __builtin_prefetch((const void *)((uintptr_t)at + (uintptr_t)doubles * sizeof(double)));
+}
+
 /* In each kernel, `strip` holds rows i .. i + 3, of which the first `span - i` are pivots. */
 static inline void forward_one(const double *strip, int64_t i, int64_t span, double *x)
 {
     int64_t depth = af_min(i, span), j = 0;
     quad sums[4] = {quad_load(x + i), quad_all(0), quad_all(0), quad_all(0)};
     for (; j + 4 <= depth; j += 4)
-        for (int c = 0; c < 4; c++)
+        for (int c = 0; c < 4; c++) {
+            if (c % 2 == 0)
+                prefetch_beyond(strip + AF_STRIP * (j + c), LOOKAHEAD);
             sums[c] = quad_subtract_product(sums[c], quad_load(strip + AF_STRIP * (j + c)),
                                             quad_all(x[j + c]));
+        }
     for (; j < depth; j++)
         sums[0] = quad_subtract_product(sums[0], quad_load(strip + AF_STRIP * j), quad_all(x[j]));
     quad sum = quad_add(quad_add(sums[0], sums[1]), quad_add(sums[2], sums[3]));
@@ -51,8 +63,10 @@ static inline void backward_one(const double *strip, int64_t i, int64_t span, do
                 x[i + c] = rows[c] *= tile[5 * c];
             }
     quad known = quad_of(rows[0], rows[1], rows[2], rows[3]);
-    for (int64_t at = AF_STRIP * (af_min(i, span) - 1); at >= 0; at -= AF_STRIP)
+    for (int64_t at = AF_STRIP * (af_min(i, span) - 1); at >= 0; at -= AF_STRIP) {
+        prefetch_beyond(strip + at, -LOOKAHEAD);
         quad_store(sums + at, quad_add_product(quad_load(sums + at), quad_load(strip + at), known));
+    }
 }
 
 enum { MOST_QUADS = 3 - QUAD_PARTS };
@@ -64,11 +78,13 @@ AF_INLINE void forward_many(int quads, const double *strip, int64_t i, int64_t s
     for (int r = 0; r < 4; r++)
         for (int q = 0; q < quads; q++)
             rows[r][q] = quad_load(x + (i + r) * width + 4 * q);
-    for (int64_t j = 0, depth = af_min(i, span); j < depth; j++)
+    for (int64_t j = 0, depth = af_min(i, span); j < depth; j++) {
+        prefetch_beyond(strip + AF_STRIP * j, LOOKAHEAD);
         for (int r = 0; r < 4; r++)
             for (int q = 0; q < quads; q++)
                 rows[r][q] = quad_subtract_product(rows[r][q], quad_load(x + j * width + 4 * q),
                                                    quad_all(strip[AF_STRIP * j + r]));
+    }
 #pragma GCC unroll 4
     for (int c = 0; c < 4; c++)
         for (int q = 0; q < quads; q++) {
@@ -99,6 +115,7 @@ AF_INLINE void backward_many(int quads, const double *strip, int64_t i, int64_t 
             }
         }
     for (int64_t j = af_min(i, span) - 1; j >= 0; j--) {
+        prefetch_beyond(strip + AF_STRIP * j, -LOOKAHEAD);
         quad sums[MOST_QUADS];
         for (int q = 0; q < quads; q++)
             sums[q] = quad_load(x + j * width + 4 * q);
@@ -131,6 +148,22 @@ AF_INLINE double *solution_row(const af_substitution *job, int32_t column)
     return job->solution + job->factor->tree->order[column] * job->solution_step;
 }
 
+/* Sites that are eliminated together lie far apart, so their rows are fetched some columns ahead.
+ */
+AF_INLINE void prefetch_rows(int64_t count, const af_substitution *job, int64_t column,
+                             bool is_forward)
+{
+    const af_tree *tree = job->factor->tree;
+    int64_t site = tree->order[is_forward ? af_min(column + SITES_AHEAD, tree->n - 1)
+                                          : af_max(column - SITES_AHEAD, 0)];
+    for (int64_t c = 0; c < count; c += 8) {
+        __builtin_prefetch(job->solution + site * job->solution_step + c, 1);
+        if (is_forward)
+            __builtin_prefetch(job->right.values + site * job->right.row_step +
+                               c * job->right.column_step);
+    }
+}
+
 AF_INLINE void store_pivot_rows(int64_t count, int64_t width, const af_substitution *job,
                                 const af_front *front, const double *x)
 {
@@ -161,10 +194,11 @@ AF_INLINE void forward(int64_t count, int64_t width, const af_substitution *job,
     int64_t span = front->span, rows = af_whole_strips(af_front_rows(front));
     double *x = walker->scratch;
     memset(x, 0, (size_t)(rows * width) * sizeof(double));
-    for (int32_t j = 0; j < front->pivots; j++)
-        copy_row(x + j * width,
-                 job->right.values + tree->order[front->first_column + j] * job->right.row_step,
+    for (int32_t j = 0, column = front->first_column; j < front->pivots; j++, column++) {
+        prefetch_rows(count, job, column, true);
+        copy_row(x + j * width, job->right.values + tree->order[column] * job->right.row_step,
                  count, job->right.column_step);
+    }
     for (int32_t c = s - 1; af_is_child(tree, s, c); c = af_previous_sibling(tree, c))
         add_child_rows(width, walker, c, x);
 
@@ -192,6 +226,7 @@ AF_INLINE void backward(int64_t count, int64_t width, const af_substitution *job
     double *x = walker->scratch;
     memset(x, 0, (size_t)(rows * width + (width == 1 ? AF_STRIP * span : 0)) * sizeof(double));
     for (int32_t j = 0, column = front->first_column; j < front->pivots; j++, column++) {
+        prefetch_rows(count, job, column, false);
         if (job->is_root)
             copy_row(x + j * width, job->right.values + column * job->right.row_step, count,
                      job->right.column_step);
