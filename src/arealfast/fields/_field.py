@@ -12,7 +12,6 @@ import numpy as np
 from scipy import sparse
 
 from arealfast._checks import flag, generator, positive_number, whole_number
-from arealfast._errors import InputError
 from arealfast._progress import progress_bar
 from arealfast._resources import require_memory, resolve_workers
 from arealfast._results import read_only
@@ -28,8 +27,6 @@ from arealfast.weights._data import require_finite, site_data
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
-
-_OVERFLOW = "The result is beyond floating point. Rescale the data, or use a less extreme field."
 
 
 class Field(ABC):
@@ -112,7 +109,7 @@ class Field(ABC):
             # Checking the result is free in the fused products, unlike a pass over x beforehand.
             pass
         require_finite(data, self._sites, "x", "Give a finite value for every site.")
-        raise InputError(_OVERFLOW)
+        raise NotFinite
 
     def precision_matvec(self, x: Any, *, workers: int | None = None) -> Floats:
         """Return the precision times `x`, of shape (n,) or (n, m), without forming the matrix."""
@@ -180,12 +177,9 @@ class Field(ABC):
         values, workers = _arguments.realizations(y, self._sites), resolve_workers(workers)
         draws = np.atleast_2d(values)
         squares = np.empty(len(draws))
-        try:
-            for block in _entries.blocks(len(draws), self.n):
-                centered = (draws[block] - self._mean).T
-                squares[block] = self._structure.quadratic_form(centered, workers)
-        except NotFinite:
-            raise InputError(_OVERFLOW) from None
+        for block in _entries.blocks(len(draws), self.n):
+            centered = (draws[block] - self._mean).T
+            squares[block] = self._structure.quadratic_form(centered, workers)
         constant = self.rank * math.log(2 * math.pi) + self._structure.logdet(workers)
         densities = -(constant + squares) / 2
         return densities if values.ndim == 2 else float(densities[0])
@@ -264,7 +258,7 @@ class Field(ABC):
 
 def _finite(values: Floats) -> Floats:
     if not np.isfinite(values).all():
-        raise InputError(_OVERFLOW)
+        raise NotFinite
     return values
 
 

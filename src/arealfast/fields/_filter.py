@@ -17,8 +17,11 @@ from arealfast.linalg._resolvent import Resolvent
 Stage = tuple[kernels.Multiplier, float, float, Floats | None]
 
 
-class NotFinite(ArithmeticError):
+class NotFinite(InputError):
     """The result of a product has a NaN or an infinity."""
+
+    def __str__(self) -> str:
+        return "The result is beyond floating point. Rescale the data, or use a less extreme field."
 
 
 def by_site(values: Floats, x: Floats) -> Floats:
