@@ -1,9 +1,32 @@
+order_leaves = []
+foreach isa, isa_args : isa_variants
+  order_leaves += static_library(
+    'order_leaf_' + isa,
+    'leaf.c',
+    c_args: isa_args,
+    dependencies: base_dep,
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach
+
 cores += {
   'order': declare_dependency(
     dependencies: runtime_dep,
     link_with: static_library(
       'order',
-      ['minimum_degree.c', 'order.c'],
+      [
+        'band.c',
+        'bisect.c',
+        'dissect.c',
+        'heights.c',
+        'minimum_degree.c',
+        'multilevel.c',
+        'order.c',
+        'projection.c',
+        'relabel.c',
+        'sweep.c',
+      ],
+      link_with: order_leaves,
       dependencies: base_dep,
       gnu_symbol_visibility: 'hidden',
     ),

@@ -1,0 +1,355 @@
+/* Nested dissection: cut a piece in two, order the separator last, and treat both sides alike.
+ *
+ * The cheapest way of cutting is tried first, and kept for as long as its separators are about as
+ * small as those of a mesh: contours of the heights at hand, then of heights measured afresh, then
+ * multilevel bisection. A piece with no small separator is left to minimum degree. */
+#include "order/dissect.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "order/band.h"
+#include "order/leaf.h"
+#include "order/minimum_degree.h"
+#include "order/multilevel.h"
+#include "order/sweep.h"
+#include "runtime/memory.h"
+
+enum { GREATEST_DEPTH = 100, SITES_PER_TASK = 4096 };
+enum { LEAST_BAND_WIDTH = 1, TIGHTENING_ROUNDS = 2, LEAST_SITES_TO_TIGHTEN = 1000 };
+enum { ALWAYS_TIGHTENED_DEPTH = 1, SMALL_PIECE_SITES = 512, MULTILEVEL_SITES = 16000 };
+
+static const double MESH_SEPARATOR = 0.62, EXPANDER_SEPARATOR = 1.5;
+static const double BAND_GROWTH = 0.25, MULTILEVEL_PIECES = 12;
+/* Ratios of a cut after tightening to the cut before. */
+static const double WORTH_ANOTHER_ROUND = 0.7, WORTH_TIGHTENING = 0.98;
+/* Factors by which a contour may cost more than its yardstick. */
+static const double CONTOUR_PREFERENCE = 1.25, MULTILEVEL_SLACK = 2, SMALL_PIECE_SLACK = 1.5;
+
+typedef enum { NO_HEIGHTS, FROM_COORDINATES, FROM_DISTANCES } height_source;
+
+typedef struct {
+    int32_t first, count;
+    int depth;
+    height_source source;
+    bool measured;    /* whether the heights were made for this very piece */
+    bool tighten;     /* whether contours are worth tightening */
+    double tolerance; /* the cost of an acceptable contour, over the root of the count */
+} job;
+
+typedef struct {
+    af_piece whole;
+    const af_positions *positions;
+    af_heights *heights;
+    af_grid grid;
+    double mean_degree;
+    int32_t multilevel_sites; /* from this size, multilevel cuts repay their time */
+    int32_t shared_sites;     /* the parts of a larger piece wait for the next round */
+    job *jobs, *next_jobs;
+    _Atomic int64_t next_count;
+} dissection;
+
+static af_piece piece_at(const dissection *d, int32_t first, int32_t count, int worker)
+{
+    af_piece piece = d->whole;
+    piece.worker = worker;
+    piece.count = count;
+    piece.sites += first;
+    piece.scratch += first;
+    return piece;
+}
+
+/* A little above the separators of planar meshes and of distance bands. */
+static double mesh_tolerance(const dissection *d) { return MESH_SEPARATOR * sqrt(d->mean_degree); }
+
+static af_status order_job(dissection *d, job j, int worker);
+
+static af_status order_part(dissection *d, job parent, int32_t offset, int32_t count, int worker)
+{
+    job part = parent;
+    part.first += offset;
+    part.count = count;
+    part.depth++;
+    part.measured = false;
+    if (parent.count <= d->shared_sites || count <= AF_LEAF_SITES)
+        return order_job(d, part, worker);
+    d->next_jobs[atomic_fetch_add(&d->next_count, 1)] = part;
+    return AF_OK;
+}
+
+static af_status order_components(dissection *d, const af_piece *piece, job j)
+{
+    memcpy(piece->sites, piece->scratch, (size_t)piece->count * sizeof(int32_t));
+    af_status status = AF_OK;
+    for (int32_t first = 0, end = 1; end <= piece->count && status == AF_OK; end++) {
+        if (af_stop_at(piece, end))
+            return AF_INTERRUPTED;
+        if (end == piece->count || piece->slot[piece->sites[end]] == 0) {
+            status = order_part(d, j, first, end - first, piece->worker);
+            first = end;
+        }
+    }
+    return status;
+}
+
+/* Arrange the sites as low, high, separator. Each side keeps its order, and so its locality. */
+static void arrange(const af_piece *piece, af_cut cut)
+{
+    int32_t *low = piece->sites, *high = piece->scratch + cut.size[AF_SEPARATOR];
+    const int32_t *high_end = high + cut.size[AF_HIGH], *site = piece->sites;
+    const uint8_t *sides = piece->side;
+    while (high < high_end) {
+        int side = sides[ *low = *high = *site++];
+        low += side == AF_LOW;
+        high += side == AF_HIGH;
+    }
+    for (; site < piece->sites + piece->count; site++)
+        low += sides[ *low = *site] == AF_LOW;
+    memcpy(low, high_end - cut.size[AF_HIGH], (size_t)cut.size[AF_HIGH] * sizeof(int32_t));
+    for (int32_t k = 0; k < cut.size[AF_SEPARATOR]; k++) {
+        int32_t placed = low[cut.size[AF_HIGH] + k] = piece->scratch[k];
+        piece->side[placed] = AF_PLACED;
+        piece->slot[placed] = -1;
+    }
+}
+
+static af_status order_sides(dissection *d, const af_piece *piece, job j, af_cut cut)
+{
+    arrange(piece, cut);
+    af_status status = order_part(d, j, 0, cut.size[AF_LOW], piece->worker);
+    if (status != AF_OK)
+        return status;
+    return order_part(d, j, cut.size[AF_LOW], cut.size[AF_HIGH], piece->worker);
+}
+
+/* The factorisation's work per site grows as the root of a piece's size, and so may ours. */
+static af_status tighten(const af_piece *piece, af_cut *cut)
+{
+    int width = (int)(LEAST_BAND_WIDTH + BAND_GROWTH * sqrt(sqrt(piece->count)));
+    af_status status = AF_OK;
+    for (int round = 0; round < TIGHTENING_ROUNDS && status == AF_OK; round++) {
+        double before = af_cost_of(*cut);
+        status = af_tighten_cut(piece, cut, width);
+        if (af_cost_of(*cut) > WORTH_ANOTHER_ROUND * before)
+            break;
+    }
+    return status;
+}
+
+static af_status order_by_contour(dissection *d, const af_piece *piece, job j, af_contour contour)
+{
+    af_cut cut = contour.cut;
+    double cost = af_cost_of(cut);
+    j.tolerance = fmax(mesh_tolerance(d), fmin(j.tolerance, 1.5 * cost / sqrt(j.count)));
+    af_cut_along(piece, d->heights, contour);
+    if (j.tighten && j.count >= LEAST_SITES_TO_TIGHTEN) {
+        af_status status = tighten(piece, &cut);
+        if (status != AF_OK)
+            return status;
+        j.tighten = cut.size[AF_SEPARATOR] < WORTH_TIGHTENING * contour.cut.size[AF_SEPARATOR] ||
+                    j.depth < ALWAYS_TIGHTENED_DEPTH;
+    }
+    return order_sides(d, piece, j, cut);
+}
+
+static af_status order_by_degree(const af_piece *piece)
+{
+    return af_minimum_degree(piece->run, piece->worker, piece->graph, piece->sites, piece->count,
+                             piece->slot);
+}
+
+/* Even a solid in three dimensions has separators well below this. */
+static bool is_expander(const af_piece *piece, af_cut cut)
+{
+    double entries = (double)af_order_entries(piece->graph, piece->sites, piece->count);
+    return af_cost_of(cut) > EXPANDER_SEPARATOR * cbrt(entries * piece->count);
+}
+
+/* `rival` is the best contour, or has an empty cut. */
+static af_status order_by_multilevel(dissection *d, const af_piece *piece, job j, af_contour rival)
+{
+    af_cut cut;
+    af_status status = af_multilevel_cut(piece, &cut);
+    if (status == AF_OK && af_cost_of(cut) < 4.0 * j.count)
+        status = tighten(piece, &cut);
+    if (status != AF_OK)
+        return status;
+    double cost = af_cost_of(cut), rival_cost = af_cost_of(rival.cut);
+    if (cost > mesh_tolerance(d) * sqrt(j.count) &&
+        is_expander(piece, cost < rival_cost ? cut : rival.cut))
+        return order_by_degree(piece);
+    if (rival_cost <= CONTOUR_PREFERENCE * cost) {
+        j.tolerance = INFINITY;
+        return order_by_contour(d, piece, j, rival);
+    }
+    j.source = NO_HEIGHTS;
+    j.tighten = true;
+    j.tolerance = fmax(mesh_tolerance(d), MULTILEVEL_SLACK * cost / sqrt(j.count));
+    return order_sides(d, piece, j, cut);
+}
+
+static af_status measure_heights(dissection *d, const af_piece *piece, height_source source)
+{
+    af_status status = AF_OK;
+    if (source == FROM_COORDINATES) {
+        af_grid grid = af_grid_over(d->positions, piece->sites, piece->count);
+        af_project(piece, d->positions, &grid, d->heights);
+    } else {
+        status = af_measure_distances(piece, d->heights);
+    }
+    return status == AF_OK ? af_find_reach(piece, d->heights) : status;
+}
+
+static bool is_acceptable(af_contour contour, job j)
+{
+    double slack = j.count < SMALL_PIECE_SITES ? SMALL_PIECE_SLACK : 1;
+    return af_cost_of(contour.cut) <= slack * j.tolerance * sqrt(j.count);
+}
+
+static af_status order_job(dissection *d, job j, int worker)
+{
+    af_piece piece = piece_at(d, j.first, j.count, worker);
+    if (j.count <= AF_LEAF_SITES) {
+        AF_DISPATCH(piece.run, af_order_leaf)(&piece);
+        return AF_OK;
+    }
+    if (j.count > SITES_PER_TASK / 4 && af_interrupted(piece.run, worker))
+        return AF_INTERRUPTED;
+    if (j.depth > GREATEST_DEPTH)
+        return order_by_degree(&piece);
+
+    af_contour contour = {0};
+    if (j.source != NO_HEIGHTS && (j.depth > 0 || j.measured)) {
+        contour = af_best_contour(&piece, d->heights);
+        if (is_acceptable(contour, j))
+            return order_by_contour(d, &piece, j, contour);
+    }
+    if (j.source == NO_HEIGHTS && j.count < d->multilevel_sites)
+        j.source = FROM_DISTANCES;
+    if (j.source != NO_HEIGHTS && !j.measured) {
+        int32_t components = 1;
+        af_status status = AF_OK;
+        if (j.source == FROM_DISTANCES)
+            status = af_list_components(&piece, &components);
+        if (status == AF_OK && components > 1) {
+            j.source = NO_HEIGHTS;
+            return order_components(d, &piece, j);
+        }
+        if (status != AF_OK || (status = measure_heights(d, &piece, j.source)) != AF_OK)
+            return status;
+        contour = af_best_contour(&piece, d->heights);
+        if (is_acceptable(contour, j))
+            return order_by_contour(d, &piece, j, contour);
+    }
+    return order_by_multilevel(d, &piece, j, contour);
+}
+
+static af_status run_job(void *data, int64_t task, int worker)
+{
+    dissection *d = data;
+    return order_job(d, d->jobs[task], worker);
+}
+
+static int larger_first(const void *a, const void *b)
+{
+    return ((const job *)b)->count - ((const job *)a)->count;
+}
+
+static af_status run_rounds(dissection *d, job root)
+{
+    af_status status = AF_OK;
+    d->jobs[0] = root;
+    for (int64_t count = 1; count > 0 && status == AF_OK;) {
+        qsort(d->jobs, (size_t)count, sizeof(job), larger_first);
+        status = af_parallel_for(d->whole.run, count, run_job, d);
+        count = atomic_exchange(&d->next_count, 0);
+        memcpy(d->jobs, d->next_jobs, (size_t)count * sizeof(job));
+    }
+    return status;
+}
+
+static af_piece stretch(const dissection *d, int64_t task, int worker)
+{
+    int32_t first = (int32_t)(task * SITES_PER_TASK), left = d->whole.count - first;
+    return piece_at(d, first, left < SITES_PER_TASK ? left : SITES_PER_TASK, worker);
+}
+
+static af_status project_stretch(void *data, int64_t task, int worker)
+{
+    dissection *d = data;
+    af_piece part = stretch(d, task, worker);
+    af_project(&part, d->positions, &d->grid, d->heights);
+    return AF_OK;
+}
+
+static af_status find_stretch_reach(void *data, int64_t task, int worker)
+{
+    dissection *d = data;
+    af_piece part = stretch(d, task, worker);
+    return af_find_reach(&part, d->heights);
+}
+
+static af_status project_whole(dissection *d)
+{
+    int64_t tasks = ((int64_t)d->whole.count + SITES_PER_TASK - 1) / SITES_PER_TASK;
+    d->grid = af_grid_over(d->positions, d->whole.sites, d->whole.count);
+    af_status status = af_parallel_for(d->whole.run, tasks, project_stretch, d);
+    return status == AF_OK ? af_parallel_for(d->whole.run, tasks, find_stretch_reach, d) : status;
+}
+
+/* On lattices the contours of distances are diagonals, which no other method here would find. */
+static bool is_nearly_regular(const af_order_graph *graph)
+{
+    int32_t changes = 0;
+    for (int32_t site = 1; site < graph->n; site++)
+        changes += af_order_degree(graph, site) != af_order_degree(graph, site - 1);
+    return changes < graph->n / 4;
+}
+
+static af_status dissect_whole(dissection *d)
+{
+    job root = {.count = d->whole.count, .tighten = true, .tolerance = mesh_tolerance(d)};
+    for (int32_t site = 0; site < root.count; site++)
+        d->whole.sites[site] = site;
+    if (d->positions->coordinates && root.count > AF_LEAF_SITES) {
+        af_status status = project_whole(d);
+        if (status != AF_OK)
+            return status;
+        root.source = FROM_COORDINATES;
+        root.measured = true;
+    } else if (is_nearly_regular(d->whole.graph)) {
+        root.source = FROM_DISTANCES;
+        root.tolerance = 1.05;
+    }
+    return run_rounds(d, root);
+}
+
+af_status af_dissect(af_run *run, const af_order_graph *graph, const af_positions *positions,
+                     int32_t *order)
+{
+    int32_t n = graph->n, most_jobs = n / AF_LEAF_SITES + 1;
+    dissection d = {
+        .whole = {.run = run, .graph = graph, .count = n, .sites = order},
+        .positions = positions,
+        .mean_degree = (double)graph->start[n] / n,
+        .multilevel_sites = (int32_t)fmin(MULTILEVEL_SITES, n / MULTILEVEL_PIECES),
+        .shared_sites = (int32_t)fmax(SITES_PER_TASK, n / (16.0 * run->workers)),
+    };
+    d.whole.scratch = af_alloc(run, n, sizeof(int32_t));
+    d.whole.slot = af_alloc_zeroed(run, n, sizeof(int32_t));
+    d.whole.side = af_alloc_zeroed(run, n, 1);
+    d.heights = af_alloc(run, n, sizeof(af_heights));
+    d.jobs = af_alloc(run, 2 * most_jobs, sizeof(job));
+    af_status status = AF_NO_MEMORY;
+    if (d.whole.scratch && d.whole.slot && d.whole.side && d.heights && d.jobs) {
+        d.next_jobs = d.jobs + most_jobs;
+        status = dissect_whole(&d);
+    }
+    af_free(d.whole.scratch);
+    af_free(d.whole.slot);
+    af_free(d.whole.side);
+    af_free(d.heights);
+    af_free(d.jobs);
+    return status;
+}

@@ -1,0 +1,259 @@
+/* Multilevel bisection: shrink the graph by merging neighbours, halve the smallest version, and
+ * improve the halves at each size on the way back. Merging whole neighbourhoods, not pairs, makes
+ * all the levels together cost little more than one pass over the links. */
+#include "order/multilevel.h"
+
+#include <string.h>
+
+#include "order/bisect.h"
+#include "runtime/memory.h"
+
+enum { COARSEST_NODES = 120, TRIES = 6 };
+
+/* Either the piece, whose sites and links all count 1, or a coarse graph. */
+typedef struct {
+    const af_piece *piece;
+    const af_coarse_graph *graph; /* NULL for the piece itself */
+    int32_t *cluster;             /* by site, or by node */
+    int32_t cluster_count;
+} clustering;
+
+static int32_t greatest_mass(const af_piece *piece) { return piece->count / (COARSEST_NODES / 4); }
+
+/* A site whose neighbours are all free gathers them, and the sites left over join a neighbour. */
+static void cluster_sites(clustering *c)
+{
+    const af_piece *piece = c->piece;
+    const int32_t *start = piece->graph->start, *neighbors = piece->graph->neighbors;
+    int32_t *cluster = c->cluster, *left_over = piece->scratch, left_count = 0;
+    af_fill_slots(piece, AF_UNSEEN);
+    for (int32_t k = 0; k < piece->count; k++) {
+        int32_t site = piece->sites[k], taken = AF_UNSEEN;
+        if (cluster[site] != AF_UNSEEN)
+            continue;
+        for (int32_t link = start[site]; link < start[site + 1]; link++) {
+            uint32_t other = (uint32_t)cluster[neighbors[link]];
+            taken = other < (uint32_t)taken ? (int32_t)other : taken;
+        }
+        if (taken != AF_UNSEEN) {
+            left_over[left_count++] = site;
+            continue;
+        }
+        for (int32_t link = start[site]; link < start[site + 1]; link++)
+            if (cluster[neighbors[link]] >= 0)
+                cluster[neighbors[link]] = c->cluster_count;
+        cluster[site] = c->cluster_count++;
+    }
+    /* Joining only founders' clusters, marked apart meanwhile, keeps the clusters round. */
+    for (int32_t k = 0; k < left_count; k++) {
+        int32_t site = left_over[k];
+        uint32_t joined = (uint32_t)cluster[site];
+        if (joined != AF_UNSEEN)
+            continue;
+        for (int32_t link = start[site]; link < start[site + 1]; link++) {
+            uint32_t other = (uint32_t)cluster[neighbors[link]];
+            joined = other < joined ? other : joined;
+        }
+        cluster[site] = -2 - (int32_t)joined;
+    }
+    for (int32_t k = 0; k < left_count; k++) {
+        int32_t *joined = &cluster[left_over[k]];
+        *joined = *joined < 0 ? -2 - *joined : *joined;
+    }
+}
+
+/* A free node gathers its free, strongly linked neighbours, or else joins its strongest neighbour.
+ * Nodes without links are lumped together. */
+static void cluster_nodes(clustering *c, int32_t *cluster_mass)
+{
+    const af_coarse_graph *graph = c->graph;
+    int32_t *cluster = c->cluster, most = greatest_mass(c->piece), lump = AF_UNSEEN;
+    for (int32_t v = 0; v < graph->n; v++)
+        cluster[v] = AF_UNSEEN;
+    for (int32_t v = 0; v < graph->n; v++) {
+        if (cluster[v] != AF_UNSEEN)
+            continue;
+        int32_t strongest = 0, host = lump, mass = graph->mass[v];
+        for (int32_t k = graph->start[v]; k < graph->start[v + 1]; k++) {
+            if (graph->links[k].weight > strongest) {
+                strongest = graph->links[k].weight;
+                host = cluster[graph->links[k].node];
+            }
+        }
+        for (int32_t k = graph->start[v]; k < graph->start[v + 1]; k++) {
+            struct af_coarse_link link = graph->links[k];
+            if (cluster[link.node] == AF_UNSEEN && link.weight > strongest / 2 &&
+                mass + graph->mass[link.node] <= most) {
+                cluster[link.node] = c->cluster_count;
+                mass += graph->mass[link.node];
+            }
+        }
+        if (mass == graph->mass[v] && host != AF_UNSEEN && cluster_mass[host] + mass <= most) {
+            cluster_mass[cluster[v] = host] += mass;
+        } else {
+            cluster_mass[cluster[v] = c->cluster_count++] = mass;
+            lump = strongest == 0 ? cluster[v] : lump;
+        }
+    }
+}
+
+/* List the members of each cluster in turn, and leave in `end` where each one's finish. */
+static void list_members(const clustering *c, int32_t *members, int32_t *end)
+{
+    const int32_t *sites = c->graph ? NULL : c->piece->sites;
+    int32_t count = c->graph ? c->graph->n : c->piece->count;
+    memset(end, 0, ((size_t)c->cluster_count + 1) * sizeof(int32_t));
+    for (int32_t k = 0; k < count; k++)
+        end[c->cluster[sites ? sites[k] : k] + 1]++;
+    for (int32_t k = 0; k < c->cluster_count; k++)
+        end[k + 1] += end[k];
+    for (int32_t k = 0; k < count; k++) {
+        int32_t member = sites ? sites[k] : k;
+        members[end[c->cluster[member]]++] = member;
+    }
+}
+
+/* The weight from one cluster to each of the others. Index -1 takes the links to placed sites. */
+typedef struct {
+    int32_t *weight, *touched;
+    int32_t count;
+} tally;
+
+static inline void add_weight(tally *t, int32_t cluster, int32_t weight)
+{
+    t->touched[t->count] = cluster;
+    t->count += t->weight[cluster] == 0;
+    t->weight[cluster] += weight;
+}
+
+/* Returns the member's mass. */
+static inline int32_t tally_links(const clustering *c, int32_t member, tally *t)
+{
+    if (c->graph) {
+        for (int32_t k = c->graph->start[member], end = c->graph->start[member + 1]; k < end; k++)
+            add_weight(t, c->cluster[c->graph->links[k].node], c->graph->links[k].weight);
+        return c->graph->mass[member];
+    }
+    const af_order_graph *graph = c->piece->graph;
+    for (int32_t k = graph->start[member], end = graph->start[member + 1]; k < end; k++)
+        add_weight(t, c->cluster[graph->neighbors[k]], 1);
+    return 1;
+}
+
+static void free_graph(af_coarse_graph *graph)
+{
+    af_free(graph->start);
+    af_free(graph->links);
+}
+
+static af_status link_clusters(const clustering *c, af_coarse_graph *coarse, tally t)
+{
+    const af_piece *piece = c->piece;
+    int32_t *members = piece->scratch, *end = coarse->side, used = 0;
+    int64_t capacity = 0;
+    list_members(c, members, end);
+    for (int32_t v = 0, k = 0; v < coarse->n; v++) {
+        if (af_stop_at(piece, v))
+            return AF_INTERRUPTED;
+        int32_t mass = t.count = 0;
+        for (; k < end[v]; k++)
+            mass += tally_links(c, members[k], &t);
+        if ((int64_t)used + t.count > capacity) {
+            capacity = 2 * capacity + 8 * (int64_t)coarse->n;
+            void *links = af_resize(piece->run, coarse->links, capacity, sizeof *coarse->links);
+            if (!links)
+                return AF_NO_MEMORY;
+            coarse->links = links;
+        }
+        coarse->start[v] = used;
+        coarse->mass[v] = mass;
+        for (int32_t j = 0; j < t.count; j++) {
+            int32_t other = t.touched[j];
+            coarse->links[used] = (struct af_coarse_link){other, t.weight[other]};
+            used += (other != v) & (other >= 0);
+            t.weight[other] = 0;
+        }
+    }
+    coarse->start[coarse->n] = used;
+    return AF_OK;
+}
+
+static af_status contract(const clustering *c, af_coarse_graph *coarse)
+{
+    int64_t n = coarse->n = c->cluster_count;
+    coarse->start = af_alloc(c->piece->run, 3 * n + 2, sizeof(int32_t));
+    int32_t *work = af_alloc_zeroed(c->piece->run, 2 * n + 3, sizeof(int32_t));
+    af_status status = AF_NO_MEMORY;
+    if (coarse->start && work) {
+        coarse->mass = coarse->start + n + 1;
+        coarse->side = coarse->mass + n;
+        status = link_clusters(c, coarse, (tally){.weight = work + 1, .touched = work + n + 1});
+    }
+    af_free(work);
+    return status;
+}
+
+static af_status halve(const af_piece *piece, af_coarse_graph *graph)
+{
+    if (graph->n <= COARSEST_NODES)
+        return af_bisect(piece, graph, TRIES);
+    /* Until the way back, each node's side holds its cluster. */
+    clustering c = {.piece = piece, .graph = graph, .cluster = graph->side};
+    cluster_nodes(&c, piece->scratch);
+    if (c.cluster_count > graph->n - graph->n / 8)
+        return af_bisect(piece, graph, TRIES);
+
+    af_coarse_graph coarse = {0};
+    af_status status = contract(&c, &coarse);
+    if (status == AF_OK)
+        status = halve(piece, &coarse);
+    if (status == AF_OK) {
+        for (int32_t v = 0; v < graph->n; v++)
+            graph->side[v] = coarse.side[graph->side[v]];
+        status = af_bisect(piece, graph, 0);
+    }
+    free_graph(&coarse);
+    return status;
+}
+
+/* The separator is the LOW sites that have a HIGH neighbour. */
+static af_cut separate(const af_piece *piece, af_coarse_graph *coarse)
+{
+    int32_t *borders_high = coarse->mass;
+    for (int32_t v = 0; v < coarse->n; v++) {
+        int32_t any_high = 0;
+        for (int32_t k = coarse->start[v]; k < coarse->start[v + 1]; k++)
+            any_high |= coarse->side[coarse->links[k].node];
+        borders_high[v] = any_high & !coarse->side[v];
+    }
+    const af_order_graph *graph = piece->graph;
+    int32_t high = 0, separator = 0;
+    for (int32_t k = 0; k < piece->count; k++) {
+        int32_t site = piece->sites[k], side = coarse->side[piece->slot[site]];
+        high += side;
+        if (borders_high[piece->slot[site]]) {
+            for (int32_t link = graph->start[site]; link < graph->start[site + 1]; link++) {
+                int32_t cluster = piece->slot[graph->neighbors[link]];
+                side = cluster >= 0 && coarse->side[cluster] ? AF_SEPARATOR : side;
+            }
+            if (side == AF_SEPARATOR)
+                piece->scratch[separator++] = site;
+        }
+        piece->side[site] = (uint8_t)side;
+    }
+    return (af_cut){{piece->count - high - separator, high, separator}};
+}
+
+af_status af_multilevel_cut(const af_piece *piece, af_cut *cut)
+{
+    clustering c = {.piece = piece, .cluster = piece->slot};
+    cluster_sites(&c);
+    af_coarse_graph coarse = {0};
+    af_status status = contract(&c, &coarse);
+    if (status == AF_OK)
+        status = halve(piece, &coarse);
+    if (status == AF_OK)
+        *cut = separate(piece, &coarse);
+    free_graph(&coarse);
+    return status;
+}
