@@ -7,10 +7,15 @@ static int64_t width_for(int64_t count) { return count == 1 ? 1 : af_whole_strip
 
 static af_needs substitution_needs(const void *data, const af_front *front)
 {
-    const af_substitution *job = data;
-    int64_t partial_sums = AF_STRIP * (int64_t)front->span;
-    return (af_needs){job->width * front->border,
-                      job->width * af_whole_strips(af_front_rows(front)) + partial_sums};
+    int64_t width = *(const int64_t *)data, partial_sums = AF_STRIP * (int64_t)front->span;
+    return (af_needs){width * front->border,
+                      width * af_whole_strips(af_front_rows(front)) + partial_sums};
+}
+
+af_status af_substitution_open(af_run *run, const af_tree *tree, int64_t count, af_sweep *sweep)
+{
+    int64_t width = width_for(count);
+    return af_sweep_open(run, tree, substitution_needs, &width, sweep);
 }
 
 af_status af_solve(af_run *run, const af_factor *factor, af_solve_kind kind,
@@ -18,14 +23,14 @@ af_status af_solve(af_run *run, const af_factor *factor, af_solve_kind kind,
 {
     af_substitution job = {
         .factor = factor,
-        .width = width_for(af_min(right->count, MOST_AT_ONCE)),
         .right = *right,
         .is_root = kind == AF_SOLVE_ROOT,
         .solution_step = right->count,
     };
     int forward_side = kind == AF_SOLVE_TRANSPOSED ? factor->sides - 1 : 0;
     af_sweep sweep;
-    af_status status = af_sweep_open(run, factor->tree, substitution_needs, &job, &sweep);
+    af_status status =
+        af_substitution_open(run, factor->tree, af_min(right->count, MOST_AT_ONCE), &sweep);
     for (int64_t done = 0; done < right->count && !status; done += job.count) {
         job.count = af_min(right->count - done, MOST_AT_ONCE);
         job.width = width_for(job.count);

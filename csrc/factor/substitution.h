@@ -18,6 +18,9 @@ typedef struct {
     int64_t solution_step;
 } af_substitution;
 
+/* Open a sweep with room for passes of up to `count` right-hand sides, as af_sweep_open does. */
+af_status af_substitution_open(af_run *run, const af_tree *tree, int64_t count, af_sweep *sweep);
+
 AF_DECLARE_VARIANTS(af_status, af_substitute_forward, (void *, const af_walker *, int32_t front));
 AF_DECLARE_VARIANTS(af_status, af_substitute_backward, (void *, const af_walker *, int32_t front));
 
