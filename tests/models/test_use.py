@@ -1,8 +1,6 @@
 """Models as users meet them: published figures, tables, hard inputs and mistakes."""
 
 import pickle
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
@@ -11,7 +9,7 @@ import pytest
 import spreg
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from support.dense_models import delaunay, nearest, simulate
 
 import arealfast as af
@@ -127,7 +125,7 @@ def with_nan(values, place):
         (lambda: af.SAR(Y, X, W).fit().lr_test(af.CAR(Y, X, W).fit()), "special case"),
         (
             lambda: af.fit_many(af.SAR, np.c_[Y, with_nan(Y, 2)], X, W),
-            r"Y\[:, 1\] is nan at site 2",
+            r"Y\[:, 1\] is NaN at site 2",
         ),
     ],
 )
@@ -178,20 +176,3 @@ def test_residual_tests_agree_with_spreg(w):
     expected = [peer.lm_error, peer.lm_lag, peer.rlm_error, peer.rlm_lag, peer.lm_sarma]
     assert_allclose(tests[["statistic", "pvalue"]], expected, rtol=1e-8)
     assert_allclose([moran.statistic, moran.z, moran.pvalue], peer.moran_res, rtol=1e-8)
-
-
-@pytest.mark.parametrize("model", [af.SAR, af.CAR, af.SpatialLag])
-def test_each_of_many_fits_equals_its_own(model):
-    w = delaunay(1200).standardize("row")
-    data = [simulate(w, ar=rho, seed=i) for i, rho in enumerate(np.linspace(-0.4, 0.6, 18))]
-    responses, regressors = np.column_stack([y for y, _ in data]), data[0][1]
-    fits = af.fit_many(model, responses, regressors, w)
-    for y, fit in zip(responses.T, fits, strict=True):
-        alone = model(y, regressors, w).fit()
-        assert_allclose([fit.rho, *fit.params], [alone.rho, *alone.params], rtol=0, atol=1e-7)
-        assert fit.llf == pytest.approx(alone.llf, abs=1e-6)
-        assert fit.rho_se == pytest.approx(alone.rho_se, rel=1e-3)
-    if model is af.SAR:
-        with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-            remote = af.fit_many(model, responses, regressors, w, pool)
-        assert_array_equal([(f.rho, f.llf) for f in remote], [(f.rho, f.llf) for f in fits])

@@ -24,5 +24,12 @@ def differences(
     chebyshev: bool,
     workers: int,
 ) -> Floats: ...
-def tall_qr(blocks: Sequence[Floats], row_scale: Floats | None, workers: int) -> Floats: ...
+def tall_qr(
+    blocks: Sequence[tuple[csr_array | None, Floats]],
+    shared: int,
+    own: int,
+    matrices: int,
+    row_scale: Floats | None,
+    workers: int,
+) -> Floats: ...
 def spread_colours(indptr: Integers, indices: Integers, count: int) -> Integers: ...

@@ -24,11 +24,18 @@ cdef extern from "krylov/probes.h" nogil:
     )
 
 cdef extern from "krylov/tall_qr.h" nogil:
-    ctypedef struct af_column:
-        const double *first
-        ptrdiff_t stride
+    ctypedef struct af_block:
+        const double *values
+        ptrdiff_t row_stride, column_stride
+        int width
+        const int32_t *indptr
+        const int32_t *indices
+        const double *weights
 
-    af_status af_tall_qr(af_run *, int64_t, int, const af_column *, const double *, double *)
+    ctypedef struct af_tall_shape:
+        int shared, own, matrices
+
+    af_status af_tall_qr(af_run *, int64_t, af_tall_shape, const af_block *, const double *, double *)
 
 cdef extern from "krylov/colouring.h" nogil:
     af_status af_spread_colours(af_run *, int32_t, const int32_t *, const int32_t *, int32_t, int32_t *)
@@ -36,7 +43,7 @@ cdef extern from "krylov/colouring.h" nogil:
 PROBES = AF_PROBES
 
 
-cdef af_operator operator_of(matrix, double unit):
+cdef af_operator operator_of(matrix, double unit) except *:
     """The pointers are valid while the caller holds `matrix`."""
     cdef const int32_t[::1] indptr = matrix.indptr, indices = matrix.indices
     cdef const double[::1] values = matrix.data
@@ -85,25 +92,37 @@ def differences(
     return result
 
 
-def tall_qr(blocks, const double[::1] row_scale, int workers):
-    cdef int width = sum([item.shape[1] for item in blocks]), filled = 0, j
-    cdef int64_t n = len(blocks[0])
-    cdef unsigned char[::1] storage = bytearray(width * sizeof(af_column))
-    cdef af_column *columns = <af_column *>&storage[0]
-    cdef const double[:, :] block
-    for block in blocks:
-        for j in range(block.shape[1]):
-            columns[filled].first = &block[0, j]
-            columns[filled].stride = block.strides[0] // <Py_ssize_t>sizeof(double)
-            filled += 1
+cdef af_block block_of(matrix, const double[:, :] values) except *:
+    """The pointers are valid while the caller holds both arguments."""
+    cdef af_block block
+    cdef af_operator a
+    block.values, block.width = &values[0, 0], values.shape[1]
+    block.row_stride = values.strides[0] // <Py_ssize_t>sizeof(double)
+    block.column_stride = values.strides[1] // <Py_ssize_t>sizeof(double)
+    block.indptr, block.indices, block.weights = NULL, NULL, NULL
+    if matrix is not None:
+        a = operator_of(matrix, 1)
+        block.indptr, block.indices, block.weights = a.indptr, a.indices, a.values
+    return block
+
+
+def tall_qr(
+    list blocks, int shared, int own, int matrices, const double[::1] row_scale, int workers
+):
+    cdef af_tall_shape shape = af_tall_shape(shared, own, matrices)
+    cdef int64_t n = len(blocks[0][1])
+    cdef unsigned char[::1] storage = bytearray(len(blocks) * sizeof(af_block))
+    cdef af_block *described = <af_block *>&storage[0]
+    for j, (matrix, values) in enumerate(blocks):
+        described[j] = block_of(matrix, values)
     cdef const double *scale = NULL
     if row_scale is not None:
         scale = &row_scale[0]
-    result = np.empty((width, width))
+    result = np.empty((shared + own, shared + own * matrices))
     cdef double[:, ::1] out = result
     cdef Run run = Run(workers)
     with nogil:
-        status = af_tall_qr(&run.c, n, width, columns, scale, &out[0, 0])
+        status = af_tall_qr(&run.c, n, shape, described, scale, &out[0, 0])
     run.finish(status)
     return result
 

@@ -40,11 +40,17 @@ class Quadrature:
         return 1 / lowest if lowest < 0 else -math.inf, 1 / highest if highest > 0 else math.inf
 
     def __call__(self, rhos: Floats) -> Floats:
-        return np.log(np.abs(1 - rhos[:, None] * self.nodes)) @ self.weights
+        # BLAS would round a row differently with the number of rows, and of threads.
+        return (np.log(np.abs(1 - rhos[:, None] * self.nodes)) * self.weights).sum(axis=1)
+
+    def derivative(self, rhos: Floats, order: int) -> Floats:
+        """Return the first or second derivative at each value."""
+        ratios = self.nodes / (1 - rhos[:, None] * self.nodes)
+        return -(ratios**order * self.weights).sum(axis=1).real
 
     def derivatives(self, rho: float) -> tuple[float, float]:
-        ratios = self.nodes / (1 - rho * self.nodes)
-        return -float((ratios @ self.weights).real), -float((ratios**2 @ self.weights).real)
+        slope, curvature = (float(self.derivative(np.array([rho]), order)[0]) for order in (1, 2))
+        return slope, curvature
 
 
 @dataclass(frozen=True)

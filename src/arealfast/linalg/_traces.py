@@ -15,6 +15,8 @@ from arealfast.linalg._pivoted import Solver
 from arealfast.linalg._resolvent import Resolvent
 from arealfast.linalg._surrogate import convergence_ratio, probe_signs
 
+SE_TOLERANCE = 1e-3
+"""The relative error that estimated traces may leave in a standard error."""
 _BLOCK_ENTRIES = 1 << 21
 # Past this degree, a factorisation is cheaper than a polynomial.
 _HIGHEST_DEGREE = 48

@@ -10,8 +10,6 @@ from arealfast._types import Floats
 from arealfast.linalg._surrogate import Quadrature, convergence_ratio
 from arealfast.models._filters import Filter, SingleFilter
 
-# Up to this size a known spectrum is quick to sum at every step of a search.
-_MOST_SUMMED_EIGENVALUES = 2000
 _FIRST_STEPS = {True: 8, False: 32}  # by whether the weights are symmetric
 _MOST_STEPS = 128
 _SURROGATE_ERROR = 1e-4
@@ -104,6 +102,11 @@ class Curve(ExactLogDet):
         distance = self._distance(c)
         return min(0.003 * distance, 1e-4 * math.sqrt(distance)) / self.radius
 
+    def exactly(self, cs: Floats, derivative: int = 0) -> Floats:
+        """For a filter known anywhere: values or derivatives at rows of nearby c, or else NaN."""
+        assert self.filter.tables is not None
+        return self.filter.tables.logdets(cs, self.workers, derivative)
+
     def derivatives(self, c: float) -> tuple[float, float]:
         spacing = self._spacing(c)
         return _differences(self((c + spacing * _STENCIL)[:, None]), spacing)[1:]
@@ -125,6 +128,12 @@ class SpectralCurve(Curve):
 
     def derivatives(self, c: float) -> tuple[float, float]:
         return self._sum.derivatives(c)
+
+    def exactly(self, cs: Floats, derivative: int = 0) -> Floats:
+        c = cs.reshape(-1, 1)
+        return (self._sum.derivative(c[:, 0], derivative) if derivative else self(c)).reshape(
+            cs.shape
+        )
 
 
 class EstimatedCurve(Curve):
@@ -192,11 +201,9 @@ class EstimatedCurve(Curve):
         return c * (1 - resolution) / max(self._share_of_end(c), 1 - resolution)
 
     def _exact(self, cs: Floats) -> Floats:
-        def factorise(at: Floats) -> Floats:
-            return self._factorise(at[:, None])
-
-        table = self.filter.logdet_table
-        return factorise(cs) if table is None else table.values(factorise, cs, self.workers)
+        if self.filter.tables and np.isfinite(values := self.exactly(cs[None])[0]).all():
+            return values
+        return self._factorise(cs[:, None])
 
     def correct(self, c: float) -> float:
         while True:
@@ -237,10 +244,14 @@ def _differences(values: Floats, spacing: float) -> tuple[float, float, float]:
     return centre, (above - below) / (2 * spacing), (above - 2 * centre + below) / spacing**2
 
 
-def logdet_for(filter: Filter, estimate: bool, workers: int | None) -> ExactLogDet:
+def curve_for(filter: SingleFilter, estimate: bool, workers: int | None) -> Curve:
     """Choose the quickest route. Only with `estimate` may values need correcting."""
-    if not isinstance(filter, SingleFilter):
-        return ExactLogDet(filter, workers)
-    if filter.resolvent.n <= _MOST_SUMMED_EIGENVALUES and filter.resolvent.eigenvalues is not None:
+    if filter.has_spectrum:
         return SpectralCurve(filter, workers)
     return EstimatedCurve(filter, workers) if estimate else Curve(filter, workers)
+
+
+def logdet_for(filter: Filter, estimate: bool, workers: int | None) -> ExactLogDet:
+    if isinstance(filter, SingleFilter):
+        return curve_for(filter, estimate, workers)
+    return ExactLogDet(filter, workers)

@@ -1,16 +1,20 @@
 """One estimation: its options, the search, and what the user must be told of the outcome."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from arealfast._checks import finite_number, flag, one_of, positive_number
 from arealfast._errors import InputError, InputTypeError
 from arealfast._progress import Advance
 from arealfast._resources import resolve_workers
 from arealfast.models._likelihood import Likelihood, Options
+from arealfast.models._lockstep import maximize_together
 from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2, Problem, Structure
 from arealfast.models._search import Estimate, maximize
+
+Outcome: TypeAlias = tuple[Estimate, tuple[str, ...]]
+"""A maximum, and the warnings that go with it."""
 
 # Half the 95% point of chi-squared with two degrees of freedom.
 _SIGNIFICANT_GAIN = 2.9957
@@ -84,10 +88,7 @@ def _identification_note(problem: Problem, options: Options, found: Estimate) ->
     )
 
 
-def estimate(
-    problem: Problem, options: Options, advance: Advance | None = None
-) -> tuple[Estimate, tuple[str, ...]]:
-    """Return the maximum, and the warnings that go with it."""
+def _estimate(problem: Problem, options: Options, advance: Advance | None) -> Outcome:
     likelihood = Likelihood(problem, options, advance)
     found = maximize(likelihood)
     if found.llf == float("-inf"):
@@ -106,3 +107,13 @@ def estimate(
     if note := _identification_note(problem, options, found):
         notes.append(note)
     return found, tuple(notes)
+
+
+def estimate_each(
+    problems: Sequence[Problem], options: Options, advance: Advance | None = None
+) -> list[Outcome]:
+    """Estimate problems that share a setting."""
+    return [
+        (plain, ()) if plain else _estimate(problem, options, advance)
+        for problem, plain in zip(problems, maximize_together(problems, options), strict=True)
+    ]

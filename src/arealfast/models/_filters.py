@@ -10,15 +10,18 @@ from scipy import sparse
 
 from arealfast._types import Floats
 from arealfast.linalg import _surrogate
-from arealfast.linalg._panels import PanelTable
 from arealfast.linalg._pencil import Pencil
 from arealfast.linalg._pivoted import Solver
+from arealfast.models._tables import Tables
 from arealfast.weights import Weights
 
 Values: TypeAlias = Mapping[str, float]
 """A value for each parameter."""
 Points: TypeAlias = Mapping[str, Floats]
 """Several values for each parameter, all of one length."""
+
+# Up to this size a known spectrum is quick to sum at every step of a search.
+_MOST_SUMMED_EIGENVALUES = 2000
 
 
 class Filter:
@@ -79,14 +82,18 @@ class SingleFilter(Filter):
     def __init__(self, w: Weights, name: str, sign: int = 1) -> None:
         super().__init__((w,), (name,), sign)
         self.resolvent = w._resolvent
-        self.logdet_table: PanelTable | None = None
-        self.asymmetry_table: PanelTable | None = None
+        self.tables: Tables | None = None
         self._surrogates: dict[int, _surrogate.Surrogate] = {}
 
-    def tabulate(self) -> None:
-        """Prepare for many fits, which then interpolate between shared exact values."""
-        self.logdet_table = PanelTable(self.resolvent, points=15, tolerance=1e-11)
-        self.asymmetry_table = PanelTable(self.resolvent, points=8, tolerance=1e-3)
+    @property
+    def has_spectrum(self) -> bool:
+        resolvent = self.resolvent
+        return resolvent.n <= _MOST_SUMMED_EIGENVALUES and resolvent.eigenvalues is not None
+
+    @property
+    def is_known_anywhere(self) -> bool:
+        """Whether an exact log-determinant costs next to nothing."""
+        return self.has_spectrum or self.tables is not None
 
     def surrogate(self, steps: int, workers: int | None) -> _surrogate.Surrogate:
         if steps not in self._surrogates:

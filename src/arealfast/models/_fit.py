@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from arealfast._checks import real_array
-from arealfast._errors import InputError, warn
+from arealfast._errors import InputError
 from arealfast._extras import require
 from arealfast._results import Result, read_only
 from arealfast._summary import Summary, Table
@@ -43,10 +43,6 @@ class Fit(Result):
     _options: Options
     _estimate: Estimate
     _notes: tuple[str, ...]
-
-    def __post_init__(self) -> None:
-        for note in self._notes:
-            warn(note)
 
     def _by_regressor(self, values: Floats, columns: Any = None) -> Any:
         if self._problem.setting.index is None:

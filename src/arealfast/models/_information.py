@@ -12,6 +12,7 @@ from arealfast._errors import warn
 from arealfast._types import Floats
 from arealfast.linalg import _traces
 from arealfast.linalg._tall import back_substitute
+from arealfast.linalg._traces import SE_TOLERANCE
 from arealfast.models._covariance import Covariance
 from arealfast.models._filters import SingleFilter
 from arealfast.models._likelihood import Options
@@ -19,7 +20,6 @@ from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2, Problem
 from arealfast.models._search import Estimate
 
 EXACT_SITES = 1000
-SE_TOLERANCE = 1e-3
 _FIRST_COLOURS = 8
 # Probing stops, with a warning, before it takes more sites times probes than this.
 _MOST_PROBE_WORK = 1e9
@@ -74,8 +74,16 @@ class _Information:
         places = [j for j, name in enumerate(self.names) if lag and name in lag.names]
         if lag is None or not places or k == 0:
             return slopes, information
+        beta, is_plain = coefficients(self.estimate), len(self.structure.names) == 1
+        if isinstance(lag, SingleFilter) and lag.tables and is_plain and self.covariance.is_sparse:
+            shift, squares = lag.tables.shift(
+                self.estimate.values[lag.names[0]], beta, self.workers
+            )
+            if not math.isnan(squares):
+                slopes[:, 0], information[0, 0] = -shift, squares / self.estimate.sigma2
+                return slopes, information
         regressors = self.covariance.mean_regressors()
-        mean = regressors @ coefficients(self.estimate)
+        mean = regressors @ beta
         lags = [lag.matrices[lag.names.index(self.names[j])] @ mean for j in places]
         shifts = self.covariance.unfiltered(lag, np.column_stack(lags))
         triangle = self.covariance.whitened_triangle(np.hstack([regressors, shifts]))
@@ -94,21 +102,14 @@ class _Information:
         information = np.array([[2 * trace_square, trace], [trace, n / 2]])[:size, :size]
         known = 2 * trace_square + self.from_mean[0, 0] - (2 * trace**2 / n if size == 2 else 0)
         tolerance = 0.0 if self.exact else SE_TOLERANCE * max(known, 1e-300)
-        errors = [tolerance]
-
-        def asymmetries(cs: Floats) -> Floats:
+        c, asymmetry = filter.sign * self.estimate.values[name], math.nan
+        if filter.tables and not self.exact:
+            asymmetry, error = filter.tables.asymmetry(c, self.workers)
+        if math.isnan(asymmetry):
             K = self.covariance.variances
-            found = [_traces.asymmetry(filter.resolvent, c, K, tolerance, self.workers) for c in cs]
-            values, errors[:] = zip(*found, strict=True)
-            return np.array(values)
-
-        c = np.array([filter.sign * self.estimate.values[name]])
-        table = None if self.exact else filter.asymmetry_table
-        asymmetry = (
-            asymmetries(c) if table is None else table.values(asymmetries, c, self.workers)
-        )[0]
+            asymmetry, error = _traces.asymmetry(filter.resolvent, c, K, tolerance, self.workers)
         information[0, 0] += asymmetry
-        return information, max(errors) / max(known + asymmetry, 1e-300) / 2
+        return information, error / max(known + asymmetry, 1e-300) / 2
 
     def _derivative(self, name: str) -> Callable[[Floats], Floats]:
         """Return the product with the derivative of the covariance."""
@@ -133,7 +134,7 @@ class _Information:
     def _from_probes(self) -> tuple[Floats, float]:
         """Sum v' S^-1 S_i S^-1 S_j v / 2 over unit vectors, or over fewer probes."""
         derivatives, precision = list(map(self._derivative, self.names)), self._precision()
-        n, sites = len(self.problem.y), self.problem.observed_sites
+        n, sites = self.problem.n, self.problem.observed_sites
 
         def forms(blocks: Iterable[Floats]) -> Floats:
             parts = []

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from arealfast._progress import Advance
-from arealfast._types import Floats
+from arealfast._types import Floats, Integers
 from arealfast.models._axes import Axis, Line, Positive, Ray, axis_between
 from arealfast.models._covariance import MarginalReduction
 from arealfast.models._curves import Curve, logdet_for
@@ -34,11 +34,43 @@ class Evaluation:
     """One row for each point."""
 
     deviance: Floats
-    """-2 llf less `Likelihood.offset`; infinite outside the parameter space."""
+    """-2 llf less its offset; infinite outside the parameter space."""
     sigma2: Floats
     triangles: Floats
     points: Points
     """All parameters, with variances over sigma2."""
+
+
+class Deviance:
+    """-2 llf from whitened data, for problems that share a setting and their number of sites.
+
+    Each problem's constant offset is left out, so that what remains rounds finely.
+    """
+
+    def __init__(self, problems: Sequence[Problem], reml: bool) -> None:
+        first, k = problems[0], problems[0].X.shape[1]
+        self._reml, self._degrees = reml, first.nobs - k * reml
+        self.plain_sigma2 = np.array([p.triangle[k, k] for p in problems]) ** 2 / first.nobs
+        self.offsets = self._degrees * np.log(2 * np.pi * self.plain_sigma2)
+        self.offsets += first.structure.log_variances
+
+    def __call__(
+        self,
+        triangles: Floats,
+        logdets: Floats,
+        sigma2: Floats | None = None,
+        owners: Integers | int = 0,
+    ) -> tuple[Floats, Floats]:
+        """Return the deviances, infinite where not defined, and sigma2, profiled if not given."""
+        diagonals = np.abs(triangles.diagonal(axis1=1, axis2=2))
+        squares = diagonals[:, -1] ** 2
+        sigma2 = squares / self._degrees if sigma2 is None else sigma2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            deviances = self._degrees * np.log(sigma2 / self.plain_sigma2[owners])
+            deviances += squares / sigma2 + logdets
+            if self._reml:
+                deviances += 2 * np.log(diagonals[:, :-1]).sum(axis=1)
+        return np.where(np.isfinite(deviances), deviances, np.inf), sigma2
 
 
 class Likelihood:
@@ -46,15 +78,12 @@ class Likelihood:
 
     def __init__(self, problem: Problem, options: Options, advance: Advance | None = None) -> None:
         self.problem, self.options, self._advance = problem, options, advance
-        self.structure, fixed, k = problem.structure, options.fixed, problem.X.shape[1]
+        self.structure, fixed = problem.structure, options.fixed
         self.free = [name for name in self.structure.names if name not in fixed]
         # A variance fixed in the units of y ties sigma2 down, so it has no closed form.
         if SIGMA2 not in fixed and (fixed.get(NUGGET) or fixed.get(ISLANDS)):
             self.free.append(SIGMA2)
-        self._degrees = problem.nobs - k * options.reml
-        self._plain_sigma2 = float(problem.triangle[k, k] ** 2) / problem.nobs
-        self.offset = self._degrees * math.log(2 * math.pi * self._plain_sigma2)
-        self.offset += self.structure.log_variances
+        self.deviance = Deviance([problem], options.reml)
 
         self.data = self._choose_reduction()
         estimate = not isinstance(self.data, MarginalReduction)
@@ -74,11 +103,11 @@ class Likelihood:
         if has_nugget or problem.observed is not None:
             return MarginalReduction(problem, workers)
         if ma is None:
-            return Reduction(problem, workers)
+            return Reduction([problem], workers)
         is_searched = isinstance(ma, SingleFilter) and ma.names[0] in self.free
         if is_searched and problem.nobs >= _LEAST_EXPANDED_SITES:
-            return ExpandedReduction(problem, workers)
-        return SolvedReduction(problem, workers)
+            return ExpandedReduction([problem], workers)
+        return SolvedReduction([problem], workers)
 
     @property
     def is_cheap(self) -> bool:
@@ -107,7 +136,7 @@ class Likelihood:
             choices[name] = [axis_between(lower, upper, typical[name])]
         if NUGGET in self.free:
             choices[NUGGET] = [Ray(float(self.structure.variances.mean()))]
-        choices |= {ISLANDS: [Positive(1.0)], SIGMA2: [Positive(self._plain_sigma2)]}
+        choices |= {ISLANDS: [Positive(1.0)], SIGMA2: [Positive(self.deviance.plain_sigma2[0])]}
         return [choices[name] for name in self.free]
 
     def _complete(self, free: Points, count: int) -> dict[str, Floats]:
@@ -126,20 +155,10 @@ class Likelihood:
         if self.structure.islands is not None:
             logdet += self.structure.islands.sum() * np.log(points[ISLANDS])
         triangles, excess = self._reduce_where(np.isfinite(logdet), points)
-
-        diagonals = np.abs(triangles.diagonal(axis1=1, axis2=2))
-        squares = diagonals[:, -1] ** 2
-        sigma2 = points.get(SIGMA2, squares / self._degrees)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            deviance = self._degrees * np.log(sigma2 / self._plain_sigma2) + squares / sigma2
-            deviance += logdet + excess
-            if self.options.reml:
-                deviance += 2 * np.log(diagonals[:, :-1]).sum(axis=1)
+        deviance, sigma2 = self.deviance(triangles, logdet + excess, points.get(SIGMA2))
         if self._advance:
             self._advance(count)
-        return Evaluation(
-            np.where(np.isfinite(deviance), deviance, np.inf), sigma2, triangles, points
-        )
+        return Evaluation(deviance, sigma2, triangles, points)
 
     def _reduce_where(self, valid: Any, points: Points) -> tuple[Floats, Floats | float]:
         if valid.all():

@@ -2,45 +2,55 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from arealfast._errors import InputError, InputTypeError
+from arealfast._errors import InputError, InputTypeError, warn
 from arealfast._executor import map_batches
 from arealfast._progress import progress_bar
-from arealfast._resources import require_memory
-from arealfast._types import Floats
 from arealfast.fields._terms import labelled, weights_sequence
-from arealfast.models._design import read_table
-from arealfast.models._estimation import estimate, read_options
-from arealfast.models._filters import SingleFilter
+from arealfast.models._estimation import Outcome, estimate_each, read_options
 from arealfast.models._fit import Fit
 from arealfast.models._likelihood import Options
 from arealfast.models._model import Model
-from arealfast.models._problem import Problem, Setting
-from arealfast.models._search import Estimate
+from arealfast.models._problem import Setting
+from arealfast.models._responses import Block, read_responses
+from arealfast.models._unfitted import Unfitted
 
-_BATCH = 16
-# For fewer responses, a table of log-determinants costs more than it saves.
+# For fewer responses, tables of log-determinants cost more than they save.
 _LEAST_TABULATED = 16
+# Where each response takes a search of its own, small batches spread better over workers.
+_MOST_SEARCHED_TOGETHER = 8
+_MOST_NAMES_LISTED = 5
 
 
-def _fit_batch(
-    shared: tuple[Setting, Options], batch: list[tuple[str, Floats]], workers: int
-) -> list[tuple[Estimate, tuple[str, ...]]]:
+def _fit_block(shared: tuple[Setting, Options], block: Block, workers: int) -> list[Outcome | str]:
+    """Return each column's outcome, or the reason why it has none."""
     setting, options = shared
-    outcomes = []
-    for name, y in batch:
-        problem = Problem.of(setting, y, name)
-        problem.check()
-        found, notes = estimate(problem, replace(options, workers=workers))
-        outcomes.append((found, tuple(f"{name}: {note}" for note in notes)))
-    return outcomes
+    problems = block.reduced_problems(setting, workers)
+    faults = {}
+    for j, problem in enumerate(problems):
+        try:
+            problem.check(regressors=problem.observed is not None)
+        except InputError as error:
+            faults[j] = str(error)
+    sound = [problem for j, problem in enumerate(problems) if j not in faults]
+    outcomes = iter(estimate_each(sound, replace(options, workers=workers)))
+    return [faults.get(j) or next(outcomes) for j in range(len(problems))]
+
+
+def _warn_once_of_each_note(fits: Sequence[Fit]) -> None:
+    names_by_note: dict[str, list[str]] = {}
+    for fit in fits:
+        for note in fit._notes:
+            names_by_note.setdefault(note, []).append(fit._problem.y_name)
+    for note, names in names_by_note.items():
+        more = len(names) - _MOST_NAMES_LISTED
+        listed = ", ".join(names[:_MOST_NAMES_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+        warn(f"{listed}: {note}")
 
 
 def fit_many(
@@ -56,48 +66,59 @@ def fit_many(
     progress: bool | None = None,
     **options: Any,
 ) -> tuple[Fit, ...]:
-    """Fit `model`, such as `af.SAR`, to each column of Y, sharing all that does not depend on y.
+    """Fit one model to each column of Y, sharing all that does not depend on the response.
 
-    `options` go to the model. `executor` takes a `concurrent.futures.Executor` or a Dask `Client`.
-    Each fit keeps a dense copy of its response.
+    Parameters
+    ----------
+    model : class
+        Such as `af.SAR`.
+    Y : array, DataFrame or sparse matrix, (n, m)
+        The fits keep a copy of it, which is sparse if Y is.
+    X, w
+        As for the model.
+    executor : Executor or Dask Client, optional
+        Where to run batches of columns. Results do not depend on it.
+    method, fixed, workers, progress
+        As for the model's `fit`.
+    **options
+        The model's other arguments, such as `durbin`.
+
+    Returns
+    -------
+    tuple of Fit
+        A column that cannot be fitted, such as a constant one, gives a warning and a fit of NaN.
     """
     if not (isinstance(model, type) and issubclass(model, Model)):
         raise InputTypeError(f"model must be a model class such as af.SAR, not {model!r}.")
     if options.get("missing") == "drop":
         raise InputError('The responses must share their sites. Use missing="predict".')
     sites = None if w is None else labelled(weights_sequence(w))
-    if sparse.issparse(Y):
-        require_memory(16.0 * math.prod(Y.shape), "These responses", "Fit fewer at a time.")
-    table = read_table(Y.toarray() if sparse.issparse(Y) else Y, sites, "Y")
-    rows = table.values.reshape(len(table.values), -1).T
-    if len(rows) == 0:
-        raise InputError("Y has no columns. Give one for each response.")
-    names = [str(name) for name in table.columns or (f"Y[:, {j}]" for j in range(len(rows)))]
-    responses = np.empty(rows.shape)
-    for start in range(0, rows.shape[1], 256):  # a transpose by blocks stays in cache
-        responses[:, start : start + 256] = rows[:, start : start + 256]
-    for name, y in zip(names, responses, strict=True):
-        is_bad = np.isinf(y) if options.get("missing") == "predict" else ~np.isfinite(y)
-        if is_bad.any():
-            raise InputError(
-                f"{name} is {y[is_bad][0]} at site {np.argmax(is_bad)}. "
-                'Fill it in, or pass missing="predict" for NaN.'
-            )
+    responses = read_responses(Y, sites)
 
-    setting = model(responses[0], X, w, **options)._problem.setting
-    if table.index is not None:
-        setting = replace(setting, index=table.index)
-    for filter in setting.structure.powers:
-        if isinstance(filter, SingleFilter) and len(names) >= _LEAST_TABULATED:
-            filter.tabulate()
+    # Noise stands in for the responses, so that only faults of X and w are errors here.
+    noise = np.random.default_rng(0).standard_normal(responses.n)
+    setting = model(noise, X, w, **options)._problem.setting
+    if responses.index is not None:
+        setting = replace(setting, index=responses.index)
     shared = setting, read_options(setting.structure, method, fixed, workers, False)
-    columns = list(zip(names, responses, strict=True))
-    batches = [columns[start : start + _BATCH] for start in range(0, len(columns), _BATCH)]
-    fits = []
-    with progress_bar(progress, len(names), "responses") as advance:
-        results = map_batches(_fit_batch, shared, batches, executor, workers)
-        for batch, outcomes in zip(batches, results, strict=True):
-            for (name, y), outcome in zip(batch, outcomes, strict=True):
-                fits.append(Fit(Problem.of(setting, y, name), shared[1], *outcome))
-            advance(len(batch))
+    if len(responses.names) >= _LEAST_TABULATED:
+        setting.tabulate()
+    is_plain = len(setting.structure.names) <= 1 and not setting.structure.ma
+    blocks = responses.blocks(
+        allow_missing=options.get("missing") == "predict",
+        most_columns=None if is_plain else _MOST_SEARCHED_TOGETHER,
+    )
+
+    fits: list[Fit] = []
+    with progress_bar(progress, len(responses.names), "responses") as advance:
+        results = map_batches(_fit_block, shared, blocks, executor, workers)
+        for block, outcomes in zip(blocks, results, strict=True):
+            names = responses.names[len(fits) : len(fits) + len(outcomes)]
+            for problem, outcome in zip(block.problems(setting, names), outcomes, strict=True):
+                if isinstance(outcome, str):
+                    fits.append(Unfitted.of(problem, shared[1], outcome))
+                else:
+                    fits.append(Fit(problem, shared[1], *outcome))
+            advance(len(outcomes))
+    _warn_once_of_each_note(fits)
     return tuple(fits)

@@ -42,7 +42,7 @@ class Marginal(ABC):
         self, problem: Problem, values: Values, analyses: dict[bool, Any], workers: int | None
     ) -> None:
         self.problem, self.structure, self.workers = problem, problem.structure, workers
-        self.n, self.nugget = len(problem.y), values.get(NUGGET, 0.0)
+        self.n, self.nugget = problem.n, values.get(NUGGET, 0.0)
         self.missing = np.flatnonzero(problem.masked(np.ones(self.n)) == 0)
         self._values, self._analyses = values, analyses
         if (self.nugget > 0) not in analyses:

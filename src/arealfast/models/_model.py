@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from arealfast._checks import flag, one_of
-from arealfast._errors import InputError
+from arealfast._errors import InputError, warn
 from arealfast._progress import progress_bar
 from arealfast._results import read_only
 from arealfast._types import Booleans
 from arealfast.fields._terms import labelled, weights_sequence
 from arealfast.fields._variances import resolve_variances
 from arealfast.models import _design, _durbin
-from arealfast.models._estimation import estimate, read_options
+from arealfast.models._estimation import estimate_each, read_options
 from arealfast.models._filters import Filter, named_filter
 from arealfast.models._fit import Fit
 from arealfast.models._formula import formula_data
@@ -153,7 +153,7 @@ class Model:
             response.index if response.index is not None or table is None else table.index,
         )
         name = str(response.columns[0]) if response.columns else "y"
-        self._problem = Problem.of(setting, response.values, name)
+        self._problem = Problem(setting, response.values, None, name).with_gaps()
         self._problem.check()
 
     def _other_weights(self) -> dict[str, Any]:
@@ -213,7 +213,10 @@ class Model:
         """
         options = read_options(self._problem.structure, method, fixed, workers, exact_se)
         with progress_bar(progress, None, "evaluations") as advance:
-            return Fit(self._problem, options, *estimate(self._problem, options, advance))
+            ((found, notes),) = estimate_each([self._problem], options, advance)
+        for note in notes:
+            warn(note)
+        return Fit(self._problem, options, found, notes)
 
     def __repr__(self) -> str:
         problem = self._problem

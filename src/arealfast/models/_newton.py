@@ -10,12 +10,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from arealfast._types import Floats
+from arealfast._types import Booleans, Floats, Integers
 
 Objective: TypeAlias = Callable[[Floats], Floats]
 """Maps (points, variables) to values of order 1, infinite where the function is not defined."""
 
 _MOST_STEPS = 200
+_MOST_PLAIN_STEPS = 12
+_LONGEST_STEP = 0.4
 _SPACING = 5e-5  # at unit curvature
 _WIDEST_SPACING = 3e-3
 _ROUNDING = 1e-13
@@ -35,6 +37,14 @@ def _stencil(size: int) -> Floats:
     rows, columns = np.triu_indices(size, 1)
     half = np.concatenate([units, units[rows] + units[columns]])
     return np.concatenate([half, -half])
+
+
+def _spacing_for(curvatures: Floats) -> Floats:
+    return np.minimum(_SPACING / np.sqrt(np.abs(curvatures) + 1e-30), _WIDEST_SPACING)
+
+
+def _is_near(spacing: Floats, fitting: Floats) -> Booleans:
+    return (spacing < 8 * fitting) & (spacing > fitting / 8)
 
 
 def _derivatives(
@@ -75,15 +85,13 @@ def minimize(objective: Objective, start: Floats, lower: Floats, upper: Floats) 
     """Run Newton's method within a box. Steps are short, so as not to leave the start's basin."""
     x = start.clip(lower, upper)
     value = float(objective(x[None])[0])
-    spacing, hessian, longest = np.full(len(x), _SPACING), np.zeros((len(x), len(x))), 0.4
+    spacing, hessian, longest = np.full(len(x), _SPACING), np.zeros((len(x), len(x))), _LONGEST_STEP
     for _ in range(_MOST_STEPS if np.isfinite(value) else 0):
         if (derivatives := _derivatives(objective, x, value, spacing)) is None:
             break
         gradient, hessian, used = derivatives
-        spacing = np.minimum(
-            _SPACING / np.sqrt(np.abs(hessian.diagonal()) + 1e-30), _WIDEST_SPACING
-        )
-        is_resolved = bool(np.all((used < 8 * spacing) & (used > spacing / 8)))
+        spacing = _spacing_for(hessian.diagonal())
+        is_resolved = bool(_is_near(used, spacing).all())
         free = np.where(gradient > 0, x > lower, x < upper)
         if not free.any():
             return Minimum(x, value, hessian, True)
@@ -98,9 +106,34 @@ def minimize(objective: Objective, start: Floats, lower: Floats, upper: Floats) 
             return Minimum(x, value, hessian, gain < 1e4 * _ROUNDING)
         if trial is not None:
             went_far = np.abs(trial[0] - x).max() > 0.99 * longest
-            longest = min(1.5 * longest, 1.0) if went_far else 0.4
+            longest = min(1.5 * longest, 1.0) if went_far else _LONGEST_STEP
             x, value = trial
     return Minimum(x, value, hessian, False)
+
+
+def minimize_each(
+    objective: Callable[[Integers, Floats], Floats], starts: Floats, lower: float, upper: float
+) -> Floats:
+    """Minimise many functions of one variable, each from near its minimum, or else give NaN.
+
+    `objective(rows, x)` evaluates those functions, each at one row of x.
+    """
+    minima, rows = np.full(len(starts), np.nan), np.arange(len(starts))
+    x, spacing = starts, np.full(len(starts), _SPACING)
+    for _ in range(_MOST_PLAIN_STEPS):
+        if len(rows) == 0:
+            break
+        below, centre, above = objective(rows, x[:, None] + np.outer(spacing, [-1, 0, 1])).T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            curvature = (below - 2 * centre + above) / spacing**2
+            step = (below - above) / (2 * spacing) / curvature
+            fitting = _spacing_for(curvature)
+        x = x + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        is_sound = (curvature > 0) & np.isfinite(curvature) & (x > lower) & (x < upper)
+        is_done = is_sound & (np.abs(step) < fitting / 4) & _is_near(spacing, fitting)
+        minima[rows[is_done]] = x[is_done]
+        rows, x, spacing = (values[is_sound & ~is_done] for values in (rows, x, fitting))
+    return minima
 
 
 def _line_search(

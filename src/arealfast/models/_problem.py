@@ -12,10 +12,11 @@ from scipy import sparse
 from arealfast._errors import InputError
 from arealfast._types import Booleans, Floats, Integers
 from arealfast.linalg._links import canonical
-from arealfast.linalg._tall import small_triangles, triangular_factor
+from arealfast.linalg._tall import Product, small_triangles, triangular_factor, triangular_factors
 from arealfast.models import _design
 from arealfast.models._durbin import LaggedColumn
-from arealfast.models._filters import Filter, Values
+from arealfast.models._filters import Filter, SingleFilter, Values
+from arealfast.models._tables import Tables
 from arealfast.weights import Weights
 
 NUGGET, ISLANDS, SIGMA2 = "nugget", "island_variance", "sigma2"
@@ -62,6 +63,19 @@ class Structure:
         """K^-1/2, or None for ones."""
         return None if np.all(self.variances == 1) else 1 / np.sqrt(self.variances)
 
+    @cached_property
+    def row_scales(self) -> list[Floats | None]:
+        """`row_scale`, or that for the other sites alone and then for the islands alone."""
+        if self.islands is None:
+            return [self.row_scale]
+        scale = 1.0 if self.row_scale is None else self.row_scale
+        return [np.where(part, scale, 0.0) for part in (~self.islands, self.islands)]
+
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether whitened data is a polynomial in the parameters of the filters."""
+        return not (self.ma or self.nugget)
+
     def variances_at(self, values: Values) -> Floats:
         if self.islands is None:
             return self.variances
@@ -92,36 +106,68 @@ class Setting:
     index: Any
     """The pandas labels of the sites, where data came with them."""
 
-    @cached_property
-    def filtered_X(self) -> list[Floats]:
-        """W X for each matrix of the filter that acts on the errors."""
-        filter = self.structure.ar or self.structure.conditional
-        return [matrix @ self.X for matrix in filter.matrices] if filter else []
+    def reduce(self, Y: Floats, workers: int | None) -> Floats:
+        """Shrink Z = [X, y, lags of y], and W Z for each W of the errors, to a few rows.
+
+        The result is (columns of Y, Z and each W Z, rows, columns of Z). Its rows come in one
+        group for each of the structure's `row_scales`.
+        """
+        structure = self.structure
+        lags = structure.lag.matrices if structure.lag else ()
+        filter = structure.ar or structure.conditional
+        matrices = (None, *filter.matrices) if filter else (None,)
+        if filter:
+            responses = [Y, *(lag @ Y for lag in lags)]
+            each = [Product(matrix, part) for matrix in matrices for part in responses]
+        else:
+            each = [Product(lag, Y) for lag in (None, *lags)]
+        shared = [Product(matrix, self.X) for matrix in matrices]
+        rows = np.hstack(
+            [triangular_factors(shared, each, s, workers) for s in structure.row_scales]
+        )
+        parts = np.split(rows, [len(matrices) * self.X.shape[1]], axis=2)
+        shape = (*rows.shape[:2], len(matrices))
+        widths = (self.X.shape[1], 1 + len(lags))
+        terms = [part.reshape(*shape, width) for part, width in zip(parts, widths, strict=True)]
+        return np.concatenate(terms, axis=3).swapaxes(1, 2)
+
+    def tabulate(self) -> None:
+        """Prepare for many fits, which then interpolate between shared exact values."""
+        for filter in self.structure.powers:
+            if isinstance(filter, SingleFilter):
+                filter.tables = Tables(filter.resolvent, self.structure.variances, self.X)
 
     def styles(self) -> str:
         used = (*self.weights, *(w for f in self.structure.powers for w in f.weights))
         return ", ".join(dict.fromkeys(w.style for w in used)) or "none"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "filtered_X"}
-
 
 @dataclass(frozen=True)
 class Problem:
     setting: Setting
-    y: Floats
-    """Zero where it was not observed."""
+    response: Floats | sparse.csc_array
+    """y as it is kept: among many responses, a column of a dense or sparse block."""
     observed: Booleans | None
     """None where every site was."""
     y_name: str
 
-    @classmethod
-    def of(cls, setting: Setting, y: Floats, name: str) -> Problem:
-        """Take over a response in which NaN marks the missing values."""
-        missing = np.isnan(y)
+    def with_gaps(self) -> Problem:
+        """Return the problem in which the NaN of this response are missing values."""
+        missing = np.isnan(y := self.y)
         if not missing.any():
-            return cls(setting, y, None, name)
-        return cls(setting, np.where(missing, 0.0, y), ~missing, name)
+            return self
+        return Problem(self.setting, np.where(missing, 0.0, y), ~missing, self.y_name)
+
+    @property
+    def y(self) -> Floats:
+        """Zero where it was not observed."""
+        if isinstance(self.response, np.ndarray):
+            return np.ascontiguousarray(self.response)
+        return self.response.toarray().ravel()
+
+    @property
+    def n(self) -> int:
+        return len(self.X)
 
     @property
     def structure(self) -> Structure:
@@ -133,11 +179,11 @@ class Problem:
 
     @cached_property
     def nobs(self) -> int:
-        return len(self.y) if self.observed is None else int(self.observed.sum())
+        return self.n if self.observed is None else int(self.observed.sum())
 
     @property
     def observed_sites(self) -> Integers:
-        return np.arange(len(self.y)) if self.observed is None else np.flatnonzero(self.observed)
+        return np.arange(self.n) if self.observed is None else np.flatnonzero(self.observed)
 
     def masked(self, x: Floats) -> Floats:
         """Return x with zeros in the rows that were not observed."""
@@ -161,15 +207,23 @@ class Problem:
         return np.where(self.observed, 1.0 if scale is None else scale, 0.0)
 
     @cached_property
+    def terms(self) -> Floats:
+        """What `Setting.reduce` makes of a response with no gaps."""
+        return self.setting.reduce(self.y[:, None], None)[0]
+
+    @cached_property
     def triangle(self) -> Floats:
         """The triangular factor of K^-1/2 [X, responses] at the observed sites."""
+        if self.observed is None and self.structure.is_polynomial:
+            return small_triangles(self.terms[0])
         return triangular_factor([self.X, self.responses()], self.row_scale())
 
-    def check(self) -> None:
-        """Refuse data whose likelihood has no maximum."""
+    def check(self, regressors: bool = True) -> None:
+        """Refuse data whose likelihood has no maximum. X alone may be known to be sound."""
         k, name = len(self.setting.names), self.y_name
-        _design.require_enough_sites(self.nobs, k)
-        _design.require_full_rank(self.triangle, self.setting.names)
+        if regressors:
+            _design.require_enough_sites(self.nobs, k)
+            _design.require_full_rank(self.triangle, self.setting.names)
         _design.require_usable_size(self.triangle, k, name)
         explaining = _design.explaining_columns(self.triangle, k)
         if explaining is not None and explaining in ([], [0] * self.setting.has_intercept):

@@ -5,13 +5,15 @@ Whitened data is a polynomial in the parameters, so one QR of its terms serves t
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from arealfast._resources import require_memory
-from arealfast._types import Floats
-from arealfast.linalg._tall import back_substitute, small_triangles, triangular_factor
+from arealfast._types import Floats, Integers
+from arealfast.linalg._tall import small_triangles, triangular_factor
 from arealfast.models._filters import Points, SingleFilter
 from arealfast.models._problem import ISLANDS, Problem
 
@@ -30,42 +32,34 @@ def upper_cholesky(grams: Floats) -> Floats:
 
 
 class Reduction:
-    """For errors with an autoregressive or conditional filter, or none."""
+    """For errors with an autoregressive or conditional filter, or none.
 
-    def __init__(self, problem: Problem, workers: int | None) -> None:
-        self.problem, self.structure, self.workers = problem, problem.structure, workers
+    It serves one problem at any number of points, or several of one setting at one point each.
+    """
+
+    def __init__(self, problems: Sequence[Problem], workers: int | None) -> None:
+        self.structure, self.workers = problems[0].structure, workers
         self.factorizations = 0
         self._filter = self.structure.ar or self.structure.conditional
-        self._k = k = problem.X.shape[1]
+        self._k = k = problems[0].X.shape[1]
         # In the balanced basis X is orthonormal and the responses are residuals, so that large
         # means and wild scales cancel once and not at every step of the search.
-        self._unbalance = np.eye(len(problem.triangle))
-        self._unbalance[:k] = problem.triangle[:k]
-        self._balance = back_substitute(self._unbalance, np.eye(len(self._unbalance)))
-        self._prepare()
+        self._unbalance = np.array([problem.triangle for problem in problems])
+        self._unbalance[:, k:] = np.eye(self._unbalance.shape[1])[k:]
+        self._prepare(problems, np.linalg.inv(self._unbalance))
 
-    def _prepare(self) -> None:
-        responses = self.problem.responses()
-        blocks = [self.problem.X, responses]
-        if self._filter:
-            for WX, W in zip(self.problem.setting.filtered_X, self._filter.matrices, strict=True):
-                blocks += [WX, W @ responses]
-        self._terms = self._reduce(blocks) @ self._balance
+    def _prepare(self, problems: Sequence[Problem], balance: Floats) -> None:
+        self._terms = np.array([problem.terms for problem in problems]) @ balance[:, None]
 
-    def _reduce(self, blocks: list[Floats]) -> Floats:
-        """Shrink blocks to (terms, rows, columns). Islands get the second half of the rows."""
-        scale, islands = self.structure.row_scale, self.structure.islands
-        scales = [scale]
-        if islands is not None:
-            scales = [
-                np.where(part, 1.0 if scale is None else scale, 0) for part in (~islands, islands)
-            ]
-        rows = np.concatenate([triangular_factor(blocks, s, self.workers) for s in scales])
-        return rows.reshape(len(rows), -1, len(self._balance)).swapaxes(0, 1)
+    def of(self, owners: Integers) -> Reduction:
+        """Return the reduction of these problems, which may repeat."""
+        chosen = copy.copy(self)
+        chosen._terms, chosen._unbalance = self._terms[owners], self._unbalance[owners]
+        return chosen
 
     def _terms_at(self, points: Points, count: int) -> Floats:
         """Return Z and each W Z, as (points or 1, terms, rows, columns)."""
-        return self._terms[None]
+        return self._terms
 
     def __call__(self, points: Points, count: int) -> tuple[Floats, Floats | None]:
         """Return the triangular factor of whitened [X, L y] at each point."""
@@ -77,7 +71,7 @@ class Reduction:
         if self._filter:
             coefficients = self._filter.coefficients(points)[:, :, None, None]
             whitened = plain - (coefficients * terms[:, 1:]).sum(axis=1)
-        unbalance = self._with_lag(self._unbalance[None], points)[:, : self._k + 1]
+        unbalance = self._with_lag(self._unbalance, points)[:, : self._k + 1]
         if self.structure.conditional:
             triangles = upper_cholesky(plain.swapaxes(1, 2) @ whitened)
         else:
@@ -97,13 +91,20 @@ class Reduction:
 class SolvedReduction(Reduction):
     """For moving-average errors, with solves at each value of their parameters."""
 
-    def _prepare(self) -> None:
+    def _prepare(self, problems: Sequence[Problem], balance: Floats) -> None:
         assert self.structure.ma is not None
+        (self.problem,) = problems
         self._ma = self.structure.ma
-        balanced = np.hstack([self.problem.X, self.problem.responses()]) @ self._balance
+        balanced = np.hstack([self.problem.X, self.problem.responses()]) @ balance[0]
         lags = [W @ balanced for W in self._filter.matrices] if self._filter else []
         self._columns = np.hstack([balanced, *lags]) if lags else balanced
         self._known: dict[tuple[float, ...], Floats] = {}
+
+    def _reduce(self, blocks: list[Floats]) -> Floats:
+        """Shrink blocks to (terms, rows, columns), as `Setting.reduce` does."""
+        scales = self.structure.row_scales
+        rows = np.concatenate([triangular_factor(blocks, s, self.workers) for s in scales])
+        return rows.reshape(len(rows), -1, self._unbalance.shape[1]).swapaxes(0, 1)
 
     def _solved(self, rhos: tuple[float, ...]) -> Floats:
         if rhos not in self._known:
@@ -120,8 +121,8 @@ class SolvedReduction(Reduction):
 class ExpandedReduction(SolvedReduction):
     """For large moving averages: one factorisation gives a Taylor series in rho."""
 
-    def _prepare(self) -> None:
-        super()._prepare()
+    def _prepare(self, problems: Sequence[Problem], balance: Floats) -> None:
+        super()._prepare(problems, balance)
         assert isinstance(self._ma, SingleFilter)
         self.name, self._unit = self._ma.names[0], self._ma.resolvent.radius_bound
         require_memory(

@@ -33,12 +33,12 @@ class Estimate:
     llf: float
     triangle: Floats
     """The triangular factor of whitened [X, y]."""
-    converged: bool
-    at_bound: tuple[str, ...]
-    at_open_end: tuple[str, ...]
-    """Those at a bound that is not itself a valid value."""
     derivatives: dict[str, tuple[float, float]]
     """The slope and curvature of each searched log-determinant curve."""
+    converged: bool = True
+    at_bound: tuple[str, ...] = ()
+    at_open_end: tuple[str, ...] = ()
+    """Those at a bound that is not itself a valid value."""
     rivals: tuple[tuple[float, Values], ...] = ()
     """Other local maxima."""
     factorizations: int = 0
@@ -229,7 +229,7 @@ class _Search:
         return Estimate(
             values={k: float(v[0]) for k, v in result.points.items() if k != SIGMA2},
             sigma2=float(result.sigma2[0]),
-            llf=-(float(result.deviance[0]) + self.likelihood.offset) / 2,
+            llf=-(float(result.deviance[0]) + float(self.likelihood.deviance.offsets[0])) / 2,
             triangle=np.array(result.triangles[0]),
             converged=candidate.converged,
             at_bound=tuple(k for k, axis, t in places if axis.is_at_bound(t) and (t or k != "phi")),

@@ -1,0 +1,102 @@
+"""Many responses, dense or sparse, as blocks of columns that we own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from arealfast._checks import real_array
+from arealfast._errors import InputError
+from arealfast._resources import require_memory
+from arealfast._types import Floats
+from arealfast.models._design import read_table
+from arealfast.models._problem import Problem, Setting
+from arealfast.weights import Weights
+from arealfast.weights._data import SiteData, site_name
+
+_BLOCK_VALUES = 1 << 22
+_BLOCK_WIDTHS = (4, 128)
+
+
+@dataclass(frozen=True)
+class Block:
+    values: Floats | sparse.csc_array
+    has_missing: bool
+
+    def problems(self, setting: Setting, names: Sequence[str]) -> list[Problem]:
+        is_sparse = sparse.issparse(self.values)
+        columns = (self.values[:, slice(j, j + 1) if is_sparse else j] for j in range(len(names)))
+        problems = [Problem(setting, y, None, name) for y, name in zip(columns, names, strict=True)]
+        return [problem.with_gaps() for problem in problems] if self.has_missing else problems
+
+    def reduced_problems(self, setting: Setting, workers: int) -> list[Problem]:
+        """Return the problems for a search, with the data of all reduced in one pass."""
+        values = self.values
+        dense = values if isinstance(values, np.ndarray) else values.toarray(order="C")
+        problems = Block(dense, self.has_missing).problems(setting, ["y"] * dense.shape[1])
+        if setting.structure.is_polynomial:
+            for problem, terms in zip(problems, setting.reduce(dense, workers), strict=True):
+                if problem.observed is None:
+                    vars(problem)["terms"] = terms
+        return problems
+
+
+@dataclass(frozen=True)
+class Responses:
+    table: Floats | sparse.csc_array
+    """(n, m). It may be the caller's memory."""
+    names: list[str]
+    index: Any
+    sites: Weights | None
+
+    @property
+    def n(self) -> int:
+        return int(self.table.shape[0])
+
+    def blocks(self, allow_missing: bool, most_columns: int | None) -> list[Block]:
+        """Copy the columns, refusing values that are not finite."""
+        if not sparse.issparse(self.table):
+            require_memory(self.table.nbytes, "A copy of these responses", "Fit fewer at a time.")
+        width = int(np.clip(_BLOCK_VALUES // self.n // 4 * 4, *_BLOCK_WIDTHS))
+        width = min(width, most_columns or width)
+        starts = range(0, len(self.names), width)
+        return [self._block(start, start + width, allow_missing) for start in starts]
+
+    def _block(self, start: int, end: int, allow_missing: bool) -> Block:
+        values = self.table[:, start:end].copy()
+        if np.isfinite(values.data if sparse.issparse(values) else values).all():
+            return Block(values, False)
+        dense = values if isinstance(values, np.ndarray) else values.toarray()
+        is_bad = np.isinf(dense) if allow_missing else ~np.isfinite(dense)
+        if is_bad.any():
+            column, site = np.argwhere(is_bad.T)[0].tolist()
+            value = "NaN" if np.isnan(dense[site, column]) else dense[site, column]
+            raise InputError(
+                f"{self.names[start + column]} is {value} at {site_name(self.sites, site)}. "
+                'Fill it in, or pass missing="predict" for NaN.'
+            )
+        return Block(values, True)
+
+
+def _sparse_table(Y: Any, w: Weights | None) -> SiteData:
+    table = sparse.csc_array(Y if Y.ndim == 2 else Y.reshape(-1, 1))
+    if w is not None and table.shape[0] != w.n:
+        raise InputError(
+            f"Y has {table.shape[0]} rows, but the weights have {w.n} sites. "
+            "Give one row for each site."
+        )
+    parts = real_array(table.data, "Y"), table.indices, table.indptr
+    return SiteData(sparse.csc_array(parts, shape=table.shape), None, None)
+
+
+def read_responses(Y: Any, w: Weights | None) -> Responses:
+    data = _sparse_table(Y, w) if sparse.issparse(Y) else read_table(Y, w, "Y")
+    table = data.values if data.values.ndim == 2 else data.values[:, None]
+    if 0 in table.shape:
+        raise InputError(f"Y has shape {table.shape}. Give a column of values for each response.")
+    names = [str(name) for name in data.columns or (f"Y[:, {j}]" for j in range(table.shape[1]))]
+    return Responses(table, names, data.index, w)
