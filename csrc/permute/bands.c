@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "permute/lanes.h"
+#include "permute/shuffle.h"
 #include "runtime/memory.h"
 
 enum { ROWS_PER_POLL = 64 };
@@ -13,7 +14,7 @@ typedef struct {
     af_bands *bands;
     af_rings rings;
     af_lanes *lanes; /* n values, then a sum for each band, for each worker */
-    int32_t *orders; /* (AF_LANES, n) for each worker */
+    double *rows;    /* (AF_LANES, n) for each worker */
 } band_job;
 
 static int32_t band_of(const af_bands *bands, double length)
@@ -96,22 +97,23 @@ static af_status sum_group(void *data, int64_t group, int worker)
 {
     const band_job *job = data;
     const af_bands *bands = job->bands;
-    int32_t n = bands->n, *orders = job->orders + (int64_t)worker * AF_LANES * n;
+    int32_t n = bands->n;
+    double *rows = job->rows + (int64_t)worker * AF_LANES * n;
     af_lanes *lanes = job->lanes + worker * ((int64_t)n + bands->count), *sums = lanes + n;
     int64_t first = group * AF_LANES;
     int used = af_lanes_in_use(first, 1 + bands->permutations);
 
-    for (int64_t l = 0; l < AF_LANES; l++) {
-        int32_t *order = orders + l * n;
-        if (first + l > 0 && l < used)
-            AF_DISPATCH(job->run, af_shuffle)(bands->key, (uint64_t)(first + l - 1), n, order);
+    memset(sums, 0, (size_t)bands->count * sizeof *sums);
+    for (int64_t l = 0; l < used; l++) {
+        if (first + l > 0)
+            AF_DISPATCH(job->run, af_shuffle)
+            (bands->key, first + l - 1, n, bands->values, rows + l * n);
         else
-            for (int32_t i = 0; i < n; i++)
-                order[i] = i;
+            memcpy(rows, bands->values, (size_t)n * sizeof *rows);
         for (int32_t b = 0; b < bands->count; b++)
-            sums[b][l] = l < used ? bands->sums[(first + l) * bands->count + b] : 0;
+            sums[b][l] = bands->sums[(first + l) * bands->count + b];
     }
-    AF_DISPATCH(job->run, af_gather)(bands->values, orders, n, lanes);
+    AF_DISPATCH(job->run, af_interleave)(rows, used, n, NULL, lanes);
     AF_DISPATCH(job->run, af_add_rings)(&job->rings, bands->form, lanes, sums);
     for (int l = 0; l < used; l++)
         for (int32_t b = 0; b < bands->count; b++)
@@ -131,16 +133,16 @@ af_status af_add_block(af_run *run, af_bands *bands, const af_pair_block *block)
         .rings = {block->first_row, block->rows, bands->count, bands->cumulative, ends, sorted,
                   bands->weights + block->first_row * count},
         .lanes = af_alloc(run, run->workers * (n + count), sizeof(af_lanes)),
-        .orders = af_alloc(run, run->workers * n * AF_LANES, sizeof(int32_t)),
+        .rows = af_alloc(run, run->workers * n * AF_LANES, sizeof(double)),
     };
     af_status status = AF_NO_MEMORY;
-    if (ends && sorted && job.lanes && job.orders)
+    if (ends && sorted && job.lanes && job.rows)
         status = sort_and_tally(run, bands, block, ends, sorted);
     if (status == AF_OK)
         status = af_parallel_for(run, af_groups_of_lanes(1 + bands->permutations), sum_group, &job);
     af_free(ends);
     af_free(sorted);
     af_free(job.lanes);
-    af_free(job.orders);
+    af_free(job.rows);
     return status;
 }

@@ -1,123 +1,129 @@
 #include "permute/global.h"
 
-#include <string.h>
-
 #include "permute/lanes.h"
 #include "permute/replay.h"
+#include "permute/shuffle.h"
 #include "runtime/memory.h"
 
+/* A task takes AF_LANES permutations. For a few variables it shuffles their values, and the lanes
+ * hold permutations. For many it shuffles `positions` once, and the lanes hold variables. */
 typedef struct {
     af_run *run;
-    const af_pairs *pairs;
-    af_form form;
-    const af_columns *columns;
-    af_observed *observed;
-    double *centred;
-    af_lanes *lanes; /* n for each worker */
-} observation;
+    const af_global_test *test;
+    double *positions; /* 0 .. n - 1, or NULL */
+    double *rows;      /* (AF_LANES, n) for each worker */
+    af_lanes *lanes;   /* n for each worker */
+    af_lanes *columns; /* likewise, beside `positions` */
+} simulation;
 
-static void load_sparse(const af_columns *columns, const af_pairs *pairs, int64_t first, int used,
-                        af_lanes *lanes)
+/* Lane l goes to sums[at + l * step], for each form. */
+static void store_sums(const simulation *job, const af_lanes *lanes, int used, int64_t at,
+                       int64_t step)
 {
-    memset(lanes, 0, (size_t)pairs->n * sizeof *lanes);
-    for (int l = 0; l < used; l++) {
-        double *lane = (double *)lanes + l;
-        for (int64_t k = columns->starts[first + l]; k < columns->starts[first + l + 1]; k++)
-            lane[(int64_t)AF_LANES * pairs->slots[columns->rows[k]]] = columns->values[k];
+    const af_global_test *test = job->test;
+    for (int64_t f = 0; f < test->form_count; f++, at += test->variables * test->permutations) {
+        af_lanes sum;
+        AF_DISPATCH(job->run, af_pair_sum)(&test->pairs, (af_form)test->forms[f], lanes, &sum);
+        for (int l = 0; l < used; l++)
+            test->sums[at + l * step] = sum[l];
     }
+    af_advance(job->run, used);
 }
 
-static void load_dense(const af_columns *columns, const af_pairs *pairs, int64_t first, int used,
-                       af_lanes *lanes)
+/* `partners` are replayed draws, or NULL for our own streams. */
+static af_status shuffle_rows(const simulation *job, const double *values, int64_t first, int used,
+                              const int32_t *partners, int worker)
 {
-    const double *column[AF_LANES];
-    for (int l = 0; l < AF_LANES; l++)
-        column[l] = columns->values + (first + (l < used ? l : 0)) * columns->column_step;
-    for (int32_t slot = 0; slot < pairs->n; slot++) {
-        int64_t row = pairs->sites[slot] * columns->row_step;
-        for (int l = 0; l < AF_LANES; l++)
-            lanes[slot][l] = column[l][row];
-    }
-}
-
-static af_status observe_group(void *data, int64_t group, int worker)
-{
-    const observation *job = data;
-    int32_t n = job->pairs->n;
-    int64_t first = group * AF_LANES;
-    int used = af_lanes_in_use(first, job->columns->count);
-    af_lanes *lanes = job->lanes + (int64_t)worker * n, sum, squares, fourths;
-
-    (job->columns->starts ? load_sparse : load_dense)(job->columns, job->pairs, first, used, lanes);
-    AF_DISPATCH(job->run, af_centre)(lanes, n, &squares, &fourths);
-    AF_DISPATCH(job->run, af_pair_sum)(job->pairs, job->form, lanes, &sum);
-    for (int l = 0; l < used; l++) {
-        job->observed[first + l] = (af_observed){sum[l], squares[l], fourths[l]};
-        for (int32_t slot = 0; job->centred && slot < n; slot++)
-            job->centred[(first + l) * n + slot] = lanes[slot][l];
+    int32_t n = job->test->pairs.n;
+    double *row = job->rows + (int64_t)worker * AF_LANES * n;
+    for (int64_t l = 0; l < used; l++, row += n) {
+        if (af_interrupted(job->run, worker))
+            return AF_INTERRUPTED;
+        if (partners)
+            AF_DISPATCH(job->run, af_swap_partners)(partners + l * n, n, values, row);
+        else
+            AF_DISPATCH(job->run, af_shuffle)(job->test->key, first + l, n, values, row);
     }
     return AF_OK;
 }
 
-af_status af_observe(af_run *run, const af_pairs *pairs, af_form form, const af_columns *columns,
-                     af_observed *observed, double *centred)
-{
-    af_lanes *lanes = af_alloc(run, (int64_t)run->workers * pairs->n, sizeof *lanes);
-    if (!lanes)
-        return AF_NO_MEMORY;
-    observation job = {run, pairs, form, columns, observed, centred, lanes};
-    af_status status =
-        af_parallel_for(run, af_groups_of_lanes(columns->count), observe_group, &job);
-    af_free(lanes);
-    return status;
-}
-
-typedef struct {
-    af_run *run;
-    const af_global_test *test;
-    af_lanes *lanes; /* n for each worker */
-    int32_t *orders; /* (AF_LANES, n) for each worker */
-} simulation;
-
-static af_status sum_orders(void *data, int64_t first, int used, const int32_t *orders, int worker)
+static af_status sum_few(void *data, int64_t first, int used, const int32_t *partners, int worker)
 {
     const simulation *job = data;
     const af_global_test *test = job->test;
-    int32_t n = test->pairs.n;
-    af_lanes *lanes = job->lanes + (int64_t)worker * n, sum;
+    int64_t n = test->pairs.n;
+    const double *rows = job->rows + worker * AF_LANES * n;
+    af_lanes *lanes = job->lanes + worker * n;
     for (int64_t v = 0; v < test->variables; v++) {
-        if (v > 0 && af_interrupted(job->run, worker))
+        if (shuffle_rows(job, test->values + v * n, first, used, partners, worker) != AF_OK)
             return AF_INTERRUPTED;
-        AF_DISPATCH(job->run, af_gather)(test->values + v * n, orders, n, lanes);
-        AF_DISPATCH(job->run, af_pair_sum)(&test->pairs, (af_form)test->forms[v], lanes, &sum);
-        for (int l = 0; l < used; l++)
-            test->sums[v * test->permutations + first + l] = sum[l];
+        const int32_t *slots = partners ? test->pairs.slots : NULL;
+        AF_DISPATCH(job->run, af_interleave)(rows, used, n, slots, lanes);
+        store_sums(job, lanes, used, v * test->permutations + first, 1);
     }
-    af_advance(job->run, used * test->variables);
+    return AF_OK;
+}
+
+static af_status sum_many(const simulation *job, int64_t first, int used, int worker)
+{
+    const af_global_test *test = job->test;
+    int64_t n = test->pairs.n, permutations = test->permutations;
+    const double *orders = job->rows + worker * AF_LANES * n;
+    af_lanes *lanes = job->lanes + worker * n, *columns = job->columns + worker * n;
+    if (shuffle_rows(job, job->positions, first, used, NULL, worker) != AF_OK)
+        return AF_INTERRUPTED;
+    for (int64_t v = 0; v < test->variables; v += AF_LANES) {
+        int variables = af_lanes_in_use(v, test->variables);
+        AF_DISPATCH(job->run, af_interleave)(test->values + v * n, variables, n, NULL, columns);
+        for (int64_t l = 0; l < used; l++) {
+            if (af_interrupted(job->run, worker))
+                return AF_INTERRUPTED;
+            AF_DISPATCH(job->run, af_gather)(columns, orders + l * n, n, lanes);
+            store_sums(job, lanes, variables, v * permutations + first + l, permutations);
+        }
+    }
     return AF_OK;
 }
 
 static af_status permute_group(void *data, int64_t group, int worker)
 {
     const simulation *job = data;
-    const af_global_test *test = job->test;
-    int32_t n = test->pairs.n, *orders = job->orders + (int64_t)worker * AF_LANES * n;
     int64_t first = group * AF_LANES;
-    for (int64_t l = 0; l < AF_LANES; l++)
-        AF_DISPATCH(job->run, af_shuffle)(test->key, (uint64_t)(first + l), n, orders + l * n);
-    return sum_orders(data, first, af_lanes_in_use(first, test->permutations), orders, worker);
+    int used = af_lanes_in_use(first, job->test->permutations);
+    return job->positions ? sum_many(job, first, used, worker)
+                          : sum_few(data, first, used, NULL, worker);
+}
+
+static bool reserve(simulation *job)
+{
+    const af_global_test *test = job->test;
+    int64_t n = test->pairs.n, slots = job->run->workers * n;
+    if (!(job->rows = af_alloc(job->run, slots * AF_LANES, sizeof(double))) ||
+        !(job->lanes = af_alloc(job->run, slots, sizeof(af_lanes))))
+        return false;
+    if (test->variables < AF_LANES || test->twister)
+        return true;
+    if (!(job->columns = af_alloc(job->run, slots, sizeof(af_lanes))) ||
+        !(job->positions = af_alloc(job->run, n, sizeof(double))))
+        return false;
+    for (int64_t i = 0; i < n; i++)
+        job->positions[i] = (double)i;
+    return true;
 }
 
 af_status af_permute(af_run *run, const af_global_test *test)
 {
-    int64_t slots = (int64_t)run->workers * test->pairs.n;
-    simulation job = {run, test, af_alloc(run, slots, sizeof(af_lanes)), NULL};
-    af_status status = AF_NO_MEMORY;
-    if (job.lanes && test->twister)
-        status = af_replay(run, test->twister, test->pairs.n, test->permutations, sum_orders, &job);
-    else if (job.lanes && (job.orders = af_alloc(run, slots * AF_LANES, sizeof(int32_t))))
+    simulation job = {.run = run, .test = test};
+    af_status status;
+    if (!reserve(&job))
+        status = AF_NO_MEMORY;
+    else if (test->twister)
+        status = af_replay(run, test->twister, test->pairs.n, test->permutations, sum_few, &job);
+    else
         status = af_parallel_for(run, af_groups_of_lanes(test->permutations), permute_group, &job);
+    af_free(job.positions);
+    af_free(job.rows);
     af_free(job.lanes);
-    af_free(job.orders);
+    af_free(job.columns);
     return status;
 }

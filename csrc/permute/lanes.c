@@ -2,8 +2,6 @@
 
 #include <math.h>
 
-#include "runtime/random.h"
-
 /* Long sums are plain within a block and compensated across blocks. */
 enum { BLOCK = 256 };
 
@@ -23,67 +21,23 @@ static inline int64_t block_end(int64_t start, int64_t count)
     return count - start < BLOCK ? count : start + BLOCK;
 }
 
-typedef uint64_t words __attribute__((vector_size(32), may_alias));
-enum { DRAWS_PER_VECTOR = sizeof(words) / sizeof(uint32_t) };
-
-/* af_random_bits for four streams at once. */
-static inline words random_words(words *s)
+void AF_VARIANT(af_interleave)(const double *rows, int used, int32_t n, const int32_t *slots,
+                               af_lanes *lanes)
 {
-    words sum = s[0] + s[3], bits = ((sum << 23) | (sum >> 41)) + s[0], shifted = s[1] << 17;
-    s[2] ^= s[0];
-    s[3] ^= s[1];
-    s[1] ^= s[2];
-    s[0] ^= s[3];
-    s[2] ^= shifted;
-    s[3] = (s[3] << 45) | (s[3] >> 19);
-    return bits;
+    const double *a = rows, *b = used > 1 ? a + n : a, *c = used > 2 ? b + n : a,
+                 *d = used > 3 ? c + n : a;
+    if (slots)
+        for (int32_t i = 0; i < n; i++)
+            lanes[slots[i]] = (af_lanes){a[i], b[i], c[i], d[i]};
+    else
+        for (int32_t i = 0; i < n; i++)
+            lanes[i] = (af_lanes){a[i], b[i], c[i], d[i]};
 }
 
-/* places[k] is uniform on 0 .. first + k. The rare draw that would bias it is redrawn by `spare`.
- */
-static inline void draw_places(words *streams, af_stream *spare, uint32_t first, uint32_t count,
-                               uint32_t *restrict places)
+void AF_VARIANT(af_gather)(const af_lanes *from, const double *order, int32_t n, af_lanes *lanes)
 {
-    _Alignas(words) uint32_t bits[BLOCK];
-    for (uint32_t k = 0; k < count; k += DRAWS_PER_VECTOR)
-        *(words *)(bits + k) = random_words(streams);
-    uint32_t lowest = UINT32_MAX;
-    for (uint32_t k = 0, bound = first + 1; k < count; k++, bound++) {
-        places[k] = (uint32_t)((uint64_t)bits[k] * bound >> 32);
-        lowest = bits[k] * bound < lowest ? bits[k] * bound : lowest;
-    }
-    if (lowest < first + count)
-        for (uint32_t k = 0, bound = first + 1; k < count; k++, bound++)
-            if (af_is_surplus(bits[k] * bound, bound))
-                places[k] = af_random_below(spare, bound);
-}
-
-/* Fisher-Yates, inside out. */
-void AF_VARIANT(af_shuffle)(uint64_t key, uint64_t counter, int32_t n, int32_t *order)
-{
-    af_stream stream = af_stream_at(key, counter);
-    words streams[4];
-    for (int word = 0; word < 4; word++)
-        for (int lane = 0; lane < 4; lane++)
-            streams[word][lane] = af_mix_bits(af_random_bits(&stream));
-    for (int64_t start = 0; start < n; start += BLOCK) {
-        uint32_t places[BLOCK];
-        int64_t count = block_end(start, n) - start;
-        draw_places(streams, &stream, (uint32_t)start, (uint32_t)count, places);
-#pragma GCC unroll 4
-        for (int64_t k = 0; k < count; k++) {
-            int32_t *place = order + places[k];
-            order[start + k] = *place;
-            *place = (int32_t)(start + k);
-        }
-    }
-}
-
-void AF_VARIANT(af_gather)(const double *values, const int32_t *orders, int32_t n, af_lanes *lanes)
-{
-    const int32_t *a = orders, *b = a + n, *c = b + n, *d = c + n;
     for (int32_t i = 0; i < n; i++)
-        lanes[i] = (af_lanes){values[a[i]], values[b[i]], values[c[i]], values[d[i]]};
+        lanes[i] = from[(int32_t)order[i]];
 }
 
 static af_lanes unit_scales(const af_lanes *lanes, int32_t n)
@@ -131,7 +85,8 @@ void AF_VARIANT(af_centre)(af_lanes *lanes, int32_t n, af_lanes *squares, af_lan
 static inline af_lanes pair_term(const af_pairs *pairs, af_form form, const af_lanes *lanes,
                                  int64_t pair)
 {
-    af_lanes a = lanes[pairs->ends[2 * pair]], b = lanes[pairs->ends[2 * pair + 1]];
+    const uint32_t *ends = (const uint32_t *)pairs->ends + 2 * pair;
+    af_lanes a = lanes[ends[0]], b = lanes[ends[1]];
     if (form == AF_PRODUCT)
         b = a * b;
     else if (form == AF_DIFFERENCE)
@@ -144,15 +99,14 @@ static inline __attribute__((always_inline)) af_lanes sum_terms(const af_pairs *
 {
     running_sum total = {0};
     for (int64_t start = 0; start < pairs->count; start += BLOCK) {
-        af_lanes even = {0}, odd = {0};
+        af_lanes part[4] = {0};
         int64_t pair = start, end = block_end(start, pairs->count);
-        for (; pair + 1 < end; pair += 2) {
-            even += pair_term(pairs, form, lanes, pair);
-            odd += pair_term(pairs, form, lanes, pair + 1);
-        }
-        if (pair < end)
-            even += pair_term(pairs, form, lanes, pair);
-        accumulate(&total, even + odd);
+        for (; pair + 4 <= end; pair += 4)
+            for (int k = 0; k < 4; k++)
+                part[k] += pair_term(pairs, form, lanes, pair + k);
+        for (; pair < end; pair++)
+            part[0] += pair_term(pairs, form, lanes, pair);
+        accumulate(&total, (part[0] + part[1]) + (part[2] + part[3]));
     }
     return total.sum;
 }

@@ -20,12 +20,15 @@ static inline int af_lanes_in_use(int64_t first, int64_t count)
     return count - first < AF_LANES ? (int)(count - first) : AF_LANES;
 }
 
-/* A uniformly random order of 0 .. n - 1, from the stream (key, counter). */
-AF_DECLARE_VARIANTS(void, af_shuffle, (uint64_t key, uint64_t counter, int32_t n, int32_t *order));
+/* Put the first `used` of (AF_LANES, n) rows side by side: item i goes to slots[i], or with no
+ * slots to i. Spare lanes repeat the first row. */
+AF_DECLARE_VARIANTS(void, af_interleave,
+                    (const double *rows, int used, int32_t n, const int32_t *slots,
+                     af_lanes *lanes));
 
-/* lanes[i][l] = values[orders[l * n + i]] */
+/* lanes[i] = from[order[i]] */
 AF_DECLARE_VARIANTS(void, af_gather,
-                    (const double *values, const int32_t *orders, int32_t n, af_lanes *lanes));
+                    (const af_lanes *from, const double *order, int32_t n, af_lanes *lanes));
 
 /* Scale each lane by a power of two to near 1, centre it, and sum its second and fourth powers.
  * A constant lane becomes exactly zero. */

@@ -5,7 +5,7 @@ permute_variants = []
 foreach isa, isa_args : isa_variants
   permute_variants += static_library(
     'permute_' + isa,
-    ['lanes.c', 'tiles.c', 'twister.c'],
+    ['lanes.c', 'shuffle.c', 'tiles.c', 'twister.c'],
     c_args: permute_args + isa_args,
     dependencies: base_dep,
     gnu_symbol_visibility: 'hidden',
@@ -17,7 +17,7 @@ cores += {
     dependencies: runtime_dep,
     link_with: static_library(
       'permute',
-      ['bands.c', 'global.c', 'lags.c', 'local.c', 'pairs.c', 'replay.c'],
+      ['bands.c', 'global.c', 'lags.c', 'local.c', 'observe.c', 'pairs.c', 'replay.c'],
       c_args: permute_args,
       dependencies: runtime_dep,
       link_with: permute_variants,

@@ -2,20 +2,75 @@
 
 #include <math.h>
 
-enum { SLOTS_PER_POLL = 256, LOOKAHEAD = 4 };
+#include "runtime/memory.h"
 
-/* The weight from `row` to `column`, or zero. The search has no branch to mispredict. */
-static double weight_at(const af_links *links, int32_t row, int32_t column)
+enum { SLOTS_PER_POLL = 256, LOOKAHEAD = 8, NONE = -1 };
+
+/* Among the pairs first .. end - 1 of one slot, the pair with `site`, or NONE. They keep the sorted
+ * order of its row, and the search has no branch to mispredict. */
+static int32_t find_pair(const af_pairs *pairs, int32_t first, int32_t end, int32_t site)
 {
-    int32_t first = links->indptr[row], length = links->indptr[row + 1] - first;
-    if (length == 0)
-        return 0;
-    while (length > 1) {
-        int32_t half = length / 2;
-        first += links->indices[first + half] <= column ? half : 0;
-        length -= half;
+    const int32_t *others = pairs->ends + 1;
+    if (first == end)
+        return NONE;
+    for (int32_t length = end - first; length > 1; length -= length / 2)
+        first += pairs->sites[others[2 * (int64_t)(first + length / 2)]] <= site ? length / 2 : 0;
+    return pairs->sites[others[2 * (int64_t)first]] == site ? first : NONE;
+}
+
+/* Sites in random order miss the cache at each step, but the queue tells which come next. */
+static inline __attribute__((always_inline)) void fetch_ahead(const af_links *links,
+                                                              const int32_t *queue, int32_t length)
+{
+    if (length <= 2 * LOOKAHEAD)
+        return;
+    __builtin_prefetch(links->indptr + queue[2 * LOOKAHEAD]);
+    const int32_t *row = links->indptr + queue[LOOKAHEAD];
+    for (int side = 0; side < 2; side++) {
+        __builtin_prefetch(links->indices + row[side]);
+        __builtin_prefetch(links->weights + row[side]);
     }
-    return links->indices[first] == column ? links->weights[first] : 0;
+}
+
+/* A link both ways belongs to the earlier slot. `starts` receives each slot's first pair. */
+static af_status list_pairs(af_run *run, const af_links *links, double scale, af_pairs *pairs,
+                            int32_t *starts)
+{
+    int32_t *sites = pairs->sites, *slots = pairs->slots, filled = 0, root = 0, count = 0;
+    for (int32_t site = 0; site < links->n; site++)
+        slots[site] = NONE;
+
+    for (int32_t slot = 0; slot < links->n; slot++) {
+        if (slot % SLOTS_PER_POLL == 0 && af_interrupted(run, 0))
+            return AF_INTERRUPTED;
+        if (slot == filled) {
+            while (slots[root] != NONE)
+                root++;
+            sites[filled] = root;
+            slots[root] = filled++;
+        }
+        fetch_ahead(links, sites + slot, filled - slot);
+        int32_t site = sites[slot];
+        starts[slot] = count;
+        for (int32_t link = links->indptr[site]; link < links->indptr[site + 1]; link++) {
+            int32_t other = slots[links->indices[link]], pair = NONE;
+            if (other == NONE) {
+                sites[other = filled++] = links->indices[link];
+                slots[links->indices[link]] = other;
+            } else if (other < slot) {
+                pair = find_pair(pairs, starts[other], starts[other + 1], site);
+            }
+            if (pair != NONE) {
+                pairs->weights[pair] += scale * links->weights[link];
+            } else {
+                pairs->ends[2 * (int64_t)count] = slot;
+                pairs->ends[2 * (int64_t)count + 1] = other;
+                pairs->weights[count++] = scale * links->weights[link];
+            }
+        }
+    }
+    pairs->count = count;
+    return AF_OK;
 }
 
 static void add_to_slot(af_slot_sums *sums, double weight)
@@ -25,62 +80,22 @@ static void add_to_slot(af_slot_sums *sums, double weight)
     sums->squares += weight * weight;
 }
 
-static void add_pair(af_pairs *pairs, af_slot_sums *sums, int32_t from, int32_t to, double weight)
-{
-    pairs->ends[2 * pairs->count] = from;
-    pairs->ends[2 * pairs->count + 1] = to;
-    pairs->weights[pairs->count++] = weight;
-    if (from == to) {
-        sums[from].self = weight;
-    } else {
-        add_to_slot(&sums[from], weight);
-        add_to_slot(&sums[to], weight);
-    }
-}
-
-/* Sites in random order miss the cache at each step, but the queue tells which come next. */
-static inline __attribute__((always_inline)) void fetch_neighbours(const af_links *links,
-                                                                   int32_t site)
-{
-    for (int32_t link = links->indptr[site]; link < links->indptr[site + 1]; link++) {
-        int32_t first = links->indptr[links->indices[link]];
-        __builtin_prefetch(links->indices + first);
-        __builtin_prefetch(links->weights + first);
-    }
-}
-
 af_status af_fold(af_run *run, const af_links *links, double scale, af_pairs *pairs,
                   af_slot_sums *sums)
 {
-    int32_t *sites = pairs->sites, *slots = pairs->slots, filled = 0, root = 0;
-    pairs->count = 0;
-    for (int32_t site = 0; site < links->n; site++)
-        slots[site] = -1;
-
-    for (int32_t slot = 0; slot < links->n; slot++) {
-        if (slot % SLOTS_PER_POLL == 0 && af_interrupted(run, 0))
-            return AF_INTERRUPTED;
-        if (slot == filled) {
-            while (slots[root] >= 0)
-                root++;
-            sites[filled] = root;
-            slots[root] = filled++;
-        }
-        if (filled - slot > LOOKAHEAD)
-            fetch_neighbours(links, sites[slot + LOOKAHEAD]);
-        int32_t site = sites[slot];
-        for (int32_t link = links->indptr[site]; link < links->indptr[site + 1]; link++) {
-            int32_t other = links->indices[link];
-            if (slots[other] < 0) {
-                sites[filled] = other;
-                slots[other] = filled++;
-            }
-            double back = other == site ? 0 : weight_at(links, other, site);
-            /* A link both ways belongs to the earlier slot. */
-            if (slots[other] > slot || back == 0)
-                add_pair(pairs, sums, slot, slots[other],
-                         scale * links->weights[link] + scale * back);
+    int32_t *starts = af_alloc(run, links->n, sizeof *starts);
+    if (!starts)
+        return AF_NO_MEMORY;
+    af_status status = list_pairs(run, links, scale, pairs, starts);
+    af_free(starts);
+    for (int64_t pair = 0; status == AF_OK && pair < pairs->count; pair++) {
+        int32_t from = pairs->ends[2 * pair], to = pairs->ends[2 * pair + 1];
+        if (from == to) {
+            sums[from].self = pairs->weights[pair];
+        } else {
+            add_to_slot(&sums[from], pairs->weights[pair]);
+            add_to_slot(&sums[to], pairs->weights[pair]);
         }
     }
-    return AF_OK;
+    return status;
 }

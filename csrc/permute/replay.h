@@ -7,15 +7,16 @@
 #include "permute/twister.h"
 #include "runtime/run.h"
 
-/* Receives (AF_LANES, n) orders, of which the first `used` are permutations `first` onwards. */
-typedef af_status (*af_order_user)(void *data, int64_t first, int used, const int32_t *orders,
-                                   int worker);
+/* Receives (used, n) partners, as af_draw_partners gives them, of permutations `first` onwards.
+ * `used` is at most AF_LANES. */
+typedef af_status (*af_partner_user)(void *data, int64_t first, int used, const int32_t *partners,
+                                     int worker);
 
 af_status af_replay(af_run *run, af_twister *twister, int32_t n, int64_t permutations,
-                    af_order_user user, void *data);
+                    af_partner_user user, void *data);
 
 /* table[p] is the first `width` items of permutation p. */
 af_status af_replay_heads(af_run *run, af_twister *twister, int32_t n, int64_t permutations,
-                          int64_t width, int32_t *table);
+                          int32_t width, int32_t *table);
 
 #endif

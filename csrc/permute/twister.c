@@ -1,6 +1,10 @@
 #include "permute/twister.h"
 
-enum { WORDS = AF_TWISTER_WORDS, MIDDLE = 397 };
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+enum { WORDS = AF_TWISTER_WORDS, MIDDLE = 397, BATCH = 8 };
 
 static inline uint32_t twisted(uint32_t word, uint32_t next, uint32_t middle)
 {
@@ -17,37 +21,89 @@ static void twist(uint32_t *words)
     words[WORDS - 1] = twisted(words[WORDS - 1], words[0], words[MIDDLE - 1]);
 }
 
-static void temper(const uint32_t *restrict words, uint32_t *restrict outputs)
+/* For one word, or a vector of them. */
+#define TEMPER(x)                                                                                  \
+    (x ^= x >> 11, x ^= (x << 7) & 0x9d2c5680u, x ^= (x << 15) & 0xefc60000u, x ^= x >> 18)
+
+/* Use words until `end`. A draw is masked to the bits of its range, and drawn again if it lies
+ * beyond. Returns the items that still lack a partner. */
+static inline uint32_t draw_singly(const uint32_t *word, const uint32_t *end, uint32_t mask,
+                                   uint32_t choices, int32_t *partners)
 {
-    for (int i = 0; i < WORDS; i++) {
-        uint32_t x = words[i] ^ (words[i] >> 11);
-        x ^= (x << 7) & 0x9d2c5680u;
-        x ^= (x << 15) & 0xefc60000u;
-        outputs[i] = x ^ (x >> 18);
+    for (; word < end; word++) {
+        uint32_t draw = *word;
+        TEMPER(draw);
+        draw &= mask;
+        partners[choices - 1] = (int32_t)draw;
+        choices -= draw < choices;
     }
+    return choices;
 }
 
-void AF_VARIANT(af_draw_partners)(af_twister *twister, int32_t n, int64_t count, int32_t *partners)
+#ifdef __AVX2__
+typedef uint32_t batch __attribute__((vector_size(BATCH * 4), aligned(4), may_alias));
+
+/* Row `kept` moves the lanes of its set bits to the top of a vector, the first one highest. */
+#define SET_BITS(x)                                                                                \
+    (((x)&1) + ((x) >> 1 & 1) + ((x) >> 2 & 1) + ((x) >> 3 & 1) + ((x) >> 4 & 1) +                 \
+     ((x) >> 5 & 1) + ((x) >> 6 & 1))
+#define LANE(kept, l)                                                                              \
+    ((uint64_t)((kept) >> l & 1) * l << 8 * (7 - SET_BITS((kept) & ((1 << l) - 1))))
+#define ROW(k)                                                                                     \
+    (LANE(k, 1) | LANE(k, 2) | LANE(k, 3) | LANE(k, 4) | LANE(k, 5) | LANE(k, 6) | LANE(k, 7))
+#define ROWS_4(k) ROW(k), ROW(k + 1), ROW(k + 2), ROW(k + 3)
+#define ROWS_16(k) ROWS_4(k), ROWS_4(k + 4), ROWS_4(k + 8), ROWS_4(k + 12)
+#define ROWS_64(k) ROWS_16(k), ROWS_16(k + 16), ROWS_16(k + 32), ROWS_16(k + 48)
+static const uint64_t PACKINGS[256] = {ROWS_64(0), ROWS_64(64), ROWS_64(128), ROWS_64(192)};
+
+static inline int lanes_below(batch draws, uint32_t limit)
 {
-    uint32_t outputs[WORDS], used = twister->used;
-    temper(twister->words, outputs);
-    for (int64_t shuffle = 0; shuffle < count; shuffle++, partners += n) {
-        for (uint32_t choices = (uint32_t)n; choices > 1;) {
-            if (used == WORDS) {
-                twist(twister->words);
-                temper(twister->words, outputs);
-                used = 0;
+    __m256i below = _mm256_cmpgt_epi32(_mm256_set1_epi32((int)limit), (__m256i)draws);
+    return _mm256_movemask_ps((__m256)below);
+}
+
+/* As draw_singly. Whether a draw is kept depends on the draws before it only if it lies just under
+ * `choices`, so the rest are judged by an older count, which leaves no chain to wait for. */
+static inline uint32_t draw_run(const uint32_t *word, const uint32_t *end, uint32_t mask,
+                                uint32_t choices, int32_t *partners)
+{
+    enum { LAG = 4 };
+    while (end - word >= BATCH && choices > LAG * BATCH) {
+        uint32_t most = choices, fewest = choices - LAG * BATCH;
+        for (int step = 0; step < LAG && end - word >= BATCH; step++, word += BATCH) {
+            batch draws = *(const batch *)word;
+            TEMPER(draws);
+            draws &= mask;
+            int kept = lanes_below(draws, fewest);
+            if (__builtin_expect(kept != lanes_below(draws, most), false)) {
+                choices = draw_singly(word, word + BATCH, mask, choices, partners);
+                continue;
             }
-            /* A draw is masked to the bits of its range, and drawn again if it lies beyond. The
-             * mask holds for this many outputs, so the loop has no branch that depends on them. */
-            uint32_t mask = UINT32_MAX >> __builtin_clz(choices - 1);
-            uint32_t steady = choices - 1 - mask / 2;
-            for (uint32_t end = steady < WORDS - used ? used + steady : WORDS; used < end; used++) {
-                uint32_t draw = outputs[used] & mask;
-                partners[choices - 1] = (int32_t)draw;
-                choices -= draw < choices;
-            }
+            __m256i packing = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128((int64_t)PACKINGS[kept]));
+            *(batch *)(partners + choices - BATCH) =
+                (batch)_mm256_permutevar8x32_epi32((__m256i)draws, packing);
+            choices -= (uint32_t)__builtin_popcount((unsigned)kept);
         }
+    }
+    return draw_singly(word, end, mask, choices, partners);
+}
+#else
+#define draw_run draw_singly
+#endif
+
+void AF_VARIANT(af_draw_partners)(af_twister *twister, int32_t n, int32_t *partners)
+{
+    uint32_t used = twister->used;
+    for (uint32_t choices = (uint32_t)n; choices > 1;) {
+        if (used == WORDS) {
+            twist(twister->words);
+            used = 0;
+        }
+        /* The mask holds for this many draws, even if all are kept. */
+        uint32_t mask = UINT32_MAX >> __builtin_clz(choices - 1), steady = choices - 1 - mask / 2;
+        uint32_t end = steady < WORDS - used ? used + steady : WORDS;
+        choices = draw_run(twister->words + used, twister->words + end, mask, choices, partners);
+        used = end;
     }
     twister->used = used;
 }

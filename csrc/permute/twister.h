@@ -13,9 +13,8 @@ typedef struct {
     uint32_t used; /* at most AF_TWISTER_WORDS */
 } af_twister;
 
-/* The draws of `count` successive shuffles of n items, as (count, n). From the last item down,
- * item i swaps with item partners[i]. */
-AF_DECLARE_VARIANTS(void, af_draw_partners,
-                    (af_twister * twister, int32_t n, int64_t count, int32_t *partners));
+/* The draws of a shuffle of n items. From the last item down to item 1, item i swaps with item
+ * partners[i]. */
+AF_DECLARE_VARIANTS(void, af_draw_partners, (af_twister * twister, int32_t n, int32_t *partners));
 
 #endif

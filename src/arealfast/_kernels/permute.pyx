@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from arealfast._kernels.runtime cimport Run, af_run, af_status
 
-cdef extern from "permute/global.h" nogil:
+cdef extern from "permute/observe.h" nogil:
     ctypedef struct af_links:
         int32_t n
         const int32_t *indptr
@@ -38,27 +38,30 @@ cdef extern from "permute/global.h" nogil:
     ctypedef struct af_observed:
         pass
 
+    af_status af_fold(af_run *, const af_links *, double, af_pairs *, af_slot_sums *)
+    af_status af_observe(
+        af_run *, const af_pairs *, af_form, const af_columns *, af_observed *, double *
+    )
+
+cdef extern from "permute/global.h" nogil:
     ctypedef struct af_twister:
         pass
 
     ctypedef struct af_global_test:
         af_pairs pairs
-        int64_t variables
+        int64_t form_count
         const int32_t *forms
+        int64_t variables
         const double *values
         int64_t permutations
         uint64_t key
         af_twister *twister
         double *sums
 
-    af_status af_fold(af_run *, const af_links *, double, af_pairs *, af_slot_sums *)
-    af_status af_observe(
-        af_run *, const af_pairs *, af_form, const af_columns *, af_observed *, double *
-    )
     af_status af_permute(af_run *, const af_global_test *)
 
 cdef extern from "permute/replay.h" nogil:
-    af_status af_replay_heads(af_run *, af_twister *, int32_t, int64_t, int64_t, int32_t *)
+    af_status af_replay_heads(af_run *, af_twister *, int32_t, int64_t, int32_t, int32_t *)
 
 cdef extern from "permute/local.h" nogil:
     ctypedef struct af_site_result:
@@ -163,11 +166,11 @@ def observe(
 
 def simulate(
     pairs, const int32_t[::1] forms, const double[:, ::1] values, uint64_t key,
-    uint32_t[::1] twister, double[:, ::1] sums, int workers, advance,
+    uint32_t[::1] twister, double[:, :, ::1] sums, int workers, advance,
 ):
     cdef af_global_test test = af_global_test(
-        as_pairs(pairs), sums.shape[0], &forms[0], &values[0, 0], sums.shape[1], key, NULL,
-        &sums[0, 0],
+        as_pairs(pairs), len(forms), &forms[0], len(values), &values[0, 0], sums.shape[2], key,
+        NULL, &sums[0, 0, 0],
     )
     if twister is not None:
         test.twister = <af_twister *>&twister[0]

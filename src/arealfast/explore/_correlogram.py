@@ -249,7 +249,7 @@ def _test_bands(
     with progress_bar(progress, n * (1 + draws), "site draws") as advance:
         for block in layout.blocks:
             steps = (int(block.indptr[-1]) + 4 * n) * (draws // 4)
-            threads = useful_workers(workers, steps, 48 * n)
+            threads = useful_workers(workers, steps, 64 * n)
             permute.add_block(bands, block, statistic.form, z, options.key, threads, advance)
 
     fields: dict[str, Any] = {name: np.full(count, np.nan) for name in TEST_FIELDS}

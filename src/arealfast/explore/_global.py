@@ -159,8 +159,8 @@ def _test_block(plan: _Plan, block: Block, workers: int) -> tuple[Any, dict[str,
     squares = observed[1]
     if options.permutations and squares.any():
         draws = pairs.simulate(
-            [form] * count, centred, options.key, options.permutations, workers, plan.advance
-        )
+            [form], centred, options.key, options.permutations, workers, plan.advance
+        )[0]
     elif options.permutations:
         return block.positions, CONSTANT
 

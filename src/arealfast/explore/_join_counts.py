@@ -104,7 +104,7 @@ def join_counts(
     options.require_room_for_draws(variables.count * len(_JOINS))
     fields: dict[str, Any] = {name: np.full(shape, np.nan) for name in TEST_FIELDS}
     fields |= {"simulated": np.full((*shape, draws), np.nan), "n": np.zeros(shape[0], np.int64)}
-    units = (len(_JOINS) * draws, "draws")
+    units = (draws, "draws")
     for j, found in each_column(_test, variables, w, options, workers, executor, progress, units):
         for name, values in fields.items():
             values[j] = found[name]
@@ -131,13 +131,19 @@ def _test(
     across = (mean * squares, variance * squares**2)
     means, variances = np.array([graph.join_moments(ones), graph.join_moments(n - ones), across]).T
 
-    values = np.ascontiguousarray(np.stack([y, zeros, y])[:, pairs.sites])
-    forms = [PRODUCT, PRODUCT, DIFFERENCE]
-    draws = pairs.simulate(forms, values, options.key, options.permutations, workers, advance)
+    # Only the rarer class is counted: the joins of the other are the rest, and lose no digits.
+    rare = int(ones > n - ones)
+    values, forms = (y, zeros)[rare][None, pairs.sites], [PRODUCT, DIFFERENCE]
+    draws = np.empty((len(_JOINS), options.permutations))
+    draws[[rare, 2]] = pairs.simulate(
+        forms, values, options.key, options.permutations, workers, advance
+    )[:, 0]
+    draws[1 - rare] = graph.between - draws[rare] - draws[2]
     signs, sums = _RISES_WITH_CLUSTERING, statistic / half
     z, pvalue = options.normal_test(signs * (sums - means), variances)
     excess = signs[:, None] * (draws - sums[:, None])
     tie = TIE * (np.abs(sums) + graph.reach)[:, None]
+    tie[1 - rare] = TIE * (np.abs(sums).sum() + graph.reach)
     return {
         "n": n,
         "statistic": statistic,

@@ -20,7 +20,7 @@ Source: TypeAlias = int | NDArray[np.uint32]
 # About the inner steps that take as long as starting a thread.
 _STEPS_PER_THREAD = 200_000
 _LANES = 4
-_SCRATCH_BYTES_PER_SITE = 48
+_SCRATCH_BYTES_PER_SITE = 96
 
 
 def useful_workers(workers: int, steps: float, scratch_bytes: float) -> int:
@@ -102,8 +102,11 @@ class Pairs:
         workers: int,
         advance: Advance | None,
     ) -> Floats:
-        """Return (m, permutations) sums over links, shuffling all rows of `values` alike."""
-        sums = np.empty((len(values), permutations))
+        """Return (forms, m, permutations) sums over links, shuffling all rows of `values` alike.
+
+        Its rows are by slot for our own streams, and by site for a replayed one.
+        """
+        sums = np.empty((len(forms), len(values), permutations))
         threads = self.threads(workers, -(-permutations // _LANES), len(values))
         key, twister = (source, None) if isinstance(source, int) else (0, source)
         codes = np.array(forms, np.int32)

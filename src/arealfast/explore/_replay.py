@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,14 +36,13 @@ def replayed_sums(
     random_state: Any,
     workers: int | None = None,
 ) -> Floats:
-    """Return (len(forms), permutations) sums over links, each of a row of `values`, as given.
+    """Return (len(forms), permutations) sums over links, of `values` as given.
 
-    Draw p shuffles every row as the p-th call of `random_state.permutation` would. `matrix` is in
+    Draw p shuffles them as the p-th call of `random_state.permutation` would. `matrix` is in
     the stored form of weights, and each form is `PRODUCT` or `DIFFERENCE`.
     """
     pairs = Pairs.of(matrix)
-    by_site = replace(pairs, ends=pairs.sites[pairs.ends])
-    return _replay(by_site, forms, values, permutations, random_state, workers) / pairs.scale
+    return _replay(pairs, forms, values, permutations, random_state, workers) / pairs.scale
 
 
 def replayed_dots(
@@ -66,10 +64,10 @@ def _replay(
     workers: int | None,
 ) -> Floats:
     require_memory(8 * len(forms) * permutations, "Keeping these permutations", "Ask for fewer.")
-    rows = np.ascontiguousarray(np.broadcast_to(values, (len(forms), pairs.n)), np.float64)
+    rows = np.ascontiguousarray(values, np.float64)[None]
     threads = resolve_workers(workers)
     with _twister(random_state) as twister:
-        return pairs.simulate(list(forms), rows, twister, permutations, threads, None)
+        return pairs.simulate(list(forms), rows, twister, permutations, threads, None)[:, 0]
 
 
 def replayed_table(
