@@ -49,7 +49,8 @@ static af_status run_chain(void *data, int64_t chain, int worker)
                   .avx2 = job->run->avx2,
                   .ledger = job->run->ledger,
                   .poll = poll_parent,
-                  .host = &host};
+                  .host = &host,
+                  .polls_always = job->run->polls_always};
     void *state = af_alloc_zeroed(&run, 1, job->sampler->state_bytes);
     if (!state)
         return AF_NO_MEMORY;

@@ -8,11 +8,7 @@
 #include <sys/mman.h>
 #endif
 
-#if defined(__SANITIZE_ADDRESS__)
-#include <sanitizer/asan_interface.h>
-#else
-#define ASAN_POISON_MEMORY_REGION(start, bytes) ((void)0)
-#endif
+#include "runtime/sanitizer.h"
 
 enum { ALIGNMENT = 64, PAGE_BYTES = 4096, HUGE_PAGE_THRESHOLD = 4 << 20 };
 
@@ -22,7 +18,29 @@ typedef struct {
     size_t bytes;
 } block_header;
 
-static block_header *header_of(void *block) { return (block_header *)block - 1; }
+/* To AddressSanitizer, all of an allocation but its block is out of bounds. */
+static void write_header(char *block, block_header header, size_t padded)
+{
+    char *start = header.allocation, *end = block + header.bytes;
+    ((block_header *)block)[-1] = header;
+    AF_FORBID(start, (size_t)(block - start));
+    AF_FORBID(end, (size_t)(start + padded - end));
+}
+
+static block_header read_header(void *block)
+{
+    block_header *header = (block_header *)block - 1;
+    AF_ALLOW(header, sizeof *header);
+    block_header copy = *header;
+    AF_FORBID(header, sizeof *header);
+    return copy;
+}
+
+/* Relaxed, since any order that counting put on threads would hide races from their check. */
+static int64_t add(_Atomic int64_t *counter, int64_t change)
+{
+    return atomic_fetch_add_explicit(counter, change, memory_order_relaxed);
+}
 
 /* First touches of small pages can cost more than the arithmetic done on them. */
 static void prefer_huge_pages(char *block, size_t bytes)
@@ -40,8 +58,8 @@ static void *allocate(af_ledger *ledger, int64_t count, size_t item_bytes, bool 
 {
     if (count < 0 || (uint64_t)count > SIZE_MAX / 2 / item_bytes)
         return NULL;
-    if (atomic_load(&ledger->failure_countdown) > 0 &&
-        atomic_fetch_sub(&ledger->failure_countdown, 1) == 1)
+    if (atomic_load_explicit(&ledger->failure_countdown, memory_order_relaxed) > 0 &&
+        add(&ledger->failure_countdown, -1) == 1)
         return NULL;
 
     size_t bytes = (size_t)count * item_bytes, padded = bytes + sizeof(block_header) + ALIGNMENT;
@@ -50,10 +68,9 @@ static void *allocate(af_ledger *ledger, int64_t count, size_t item_bytes, bool 
         return NULL;
     char *block = allocation + sizeof(block_header);
     block += -(uintptr_t)block % ALIGNMENT;
-    *header_of(block) = (block_header){allocation, ledger, bytes};
-    ASAN_POISON_MEMORY_REGION(block + bytes, (size_t)(allocation + padded - (block + bytes)));
+    write_header(block, (block_header){allocation, ledger, bytes}, padded);
     prefer_huge_pages(block, bytes);
-    atomic_fetch_add(&ledger->live_blocks, 1);
+    add(&ledger->live_blocks, 1);
     return block;
 }
 
@@ -71,7 +88,7 @@ void *af_resize(const af_run *run, void *block, int64_t count, size_t item_bytes
 {
     void *moved = af_alloc(run, count, item_bytes);
     if (moved && block) {
-        size_t old_bytes = header_of(block)->bytes, new_bytes = header_of(moved)->bytes;
+        size_t old_bytes = read_header(block).bytes, new_bytes = read_header(moved).bytes;
         memcpy(moved, block, old_bytes < new_bytes ? old_bytes : new_bytes);
         af_free(block);
     }
@@ -82,6 +99,7 @@ void af_free(void *block)
 {
     if (!block)
         return;
-    atomic_fetch_sub(&header_of(block)->ledger->live_blocks, 1);
-    free(header_of(block)->allocation);
+    block_header header = read_header(block);
+    add(&header.ledger->live_blocks, -1);
+    free(header.allocation);
 }

@@ -1,17 +1,13 @@
-#define _POSIX_C_SOURCE 200809L
-#include "runtime/run.h"
-
-#include <pthread.h>
-#include <sched.h>
-#include <time.h>
+#include "runtime/platform.h"
 
 #include "runtime/memory.h"
+#include "runtime/run.h"
+#include "runtime/sanitizer.h"
 
 static const double POLL_SECONDS = 0.05;
 /* Waking a sleeping core costs more than the gap between most parallel loops. */
 static const double SPIN_SECONDS = 200e-6;
-/* Kernels recurse, and some platforms give new threads very small stacks. */
-static const size_t STACK_BYTES = (size_t)8 << 20;
+static const double HANDOVER_SECONDS = 0.01;
 
 typedef struct {
     af_run *run;
@@ -23,14 +19,14 @@ typedef struct {
 } task_loop;
 
 typedef struct {
+    af_thread thread; /* first, so that it points to the whole */
     af_team *team;
-    pthread_t thread;
     int worker;
 } team_member;
 
 struct af_team {
-    pthread_mutex_t lock;
-    pthread_cond_t posted, drained;
+    af_mutex lock;
+    af_condition posted, drained;
     task_loop *loop;            /* open to joiners when not NULL */
     _Atomic int64_t generation; /* bumped by each new loop, and at the end */
     atomic_int joined;          /* members inside the loop */
@@ -39,11 +35,16 @@ struct af_team {
     team_member members[];
 };
 
-static double seconds_now(void)
+static bool is_poll_due(af_run *run)
 {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+    if (run->polls_always)
+        return true;
+    double now = af_seconds_now();
+    if (now < run->next_poll)
+        return false;
+    bool is_first_look = run->next_poll == 0;
+    run->next_poll = now + POLL_SECONDS;
+    return !is_first_look;
 }
 
 bool af_interrupted(af_run *run, int worker)
@@ -52,15 +53,19 @@ bool af_interrupted(af_run *run, int worker)
         return true;
     if (worker != 0 || !run->poll)
         return false;
-    double now = seconds_now();
-    if (now < run->next_poll)
-        return false;
-    bool is_first_look = run->next_poll == 0;
-    run->next_poll = now + POLL_SECONDS;
-    if (is_first_look || !run->poll(run->host, atomic_load(&run->progress)))
+    if (!is_poll_due(run) || !run->poll(run->host, atomic_load(&run->progress)))
         return false;
     atomic_store(&run->interrupted, true);
     return true;
+}
+
+/* A race shows only if its two tasks run on different threads, so let another take the next. */
+static void await_next_claim(task_loop *loop, int64_t task)
+{
+    double end = af_seconds_now() + HANDOVER_SECONDS;
+    while (atomic_load_explicit(&loop->next, memory_order_relaxed) == task + 1 &&
+           af_seconds_now() < end)
+        af_yield();
 }
 
 static void claim_tasks(task_loop *loop, int worker)
@@ -69,6 +74,8 @@ static void claim_tasks(task_loop *loop, int worker)
         int64_t task = atomic_fetch_add_explicit(&loop->next, 1, memory_order_relaxed);
         if (task >= loop->count)
             return;
+        if (AF_CHECKS_RACES && loop->run->workers > 1 && task + 1 < loop->count)
+            await_next_claim(loop, task);
         af_status status = af_interrupted(loop->run, worker) ? AF_INTERRUPTED
                                                              : loop->task(loop->data, task, worker);
         int no_failure = AF_OK;
@@ -77,34 +84,34 @@ static void claim_tasks(task_loop *loop, int worker)
     }
 }
 
-static void *serve(void *argument)
+static void serve(af_thread *thread)
 {
-    team_member *member = argument;
+    team_member *member = (team_member *)thread;
     af_team *team = member->team;
     for (int64_t seen = 0;;) {
-        double spin_end = seconds_now() + SPIN_SECONDS;
-        while (atomic_load(&team->generation) == seen && seconds_now() < spin_end)
-            sched_yield();
+        double spin_end = af_seconds_now() + SPIN_SECONDS;
+        while (atomic_load(&team->generation) == seen && af_seconds_now() < spin_end)
+            af_yield();
 
-        pthread_mutex_lock(&team->lock);
+        af_lock(&team->lock);
         while (atomic_load(&team->generation) == seen)
-            pthread_cond_wait(&team->posted, &team->lock);
+            af_wait(&team->posted, &team->lock);
         seen = atomic_load(&team->generation);
         bool ending = team->ending;
         task_loop *loop = team->loop;
         if (loop)
             atomic_fetch_add(&team->joined, 1);
-        pthread_mutex_unlock(&team->lock);
+        af_unlock(&team->lock);
 
         if (ending)
-            return NULL;
+            return;
         if (!loop)
             continue;
         claim_tasks(loop, member->worker);
-        pthread_mutex_lock(&team->lock);
+        af_lock(&team->lock);
         if (atomic_fetch_sub(&team->joined, 1) == 1)
-            pthread_cond_signal(&team->drained);
-        pthread_mutex_unlock(&team->lock);
+            af_wake_all(&team->drained);
+        af_unlock(&team->lock);
     }
 }
 
@@ -114,60 +121,49 @@ static af_team *new_team(af_run *run)
     af_team *team = af_alloc_zeroed(run, 1, bytes);
     if (!team)
         return NULL;
-    pthread_mutex_init(&team->lock, NULL);
-    pthread_cond_init(&team->posted, NULL);
-    pthread_cond_init(&team->drained, NULL);
+    af_mutex_open(&team->lock);
+    af_condition_open(&team->posted);
+    af_condition_open(&team->drained);
     return team;
 }
 
 /* A thread that cannot start only costs speed: the others take its tasks. */
 static void grow_team(af_team *team, int size)
 {
-    pthread_attr_t attributes;
-    if (team->size >= size || pthread_attr_init(&attributes) != 0)
-        return;
-    pthread_attr_setstacksize(&attributes, STACK_BYTES);
     for (; team->size < size; team->size++) {
         team_member *member = &team->members[team->size];
-        member->team = team;
-        member->worker = team->size + 1;
-        if (pthread_create(&member->thread, &attributes, serve, member) != 0)
+        *member = (team_member){{.work = serve}, team, team->size + 1};
+        if (!af_thread_start(&member->thread))
             break;
     }
-    pthread_attr_destroy(&attributes);
 }
 
 static void post(af_team *team, task_loop *loop, bool ending)
 {
-    pthread_mutex_lock(&team->lock);
+    af_lock(&team->lock);
     team->loop = loop;
     team->ending = ending;
     atomic_fetch_add(&team->generation, 1);
-    pthread_cond_broadcast(&team->posted);
-    pthread_mutex_unlock(&team->lock);
+    af_wake_all(&team->posted);
+    af_unlock(&team->lock);
 }
 
 /* Close the loop to latecomers and wait for those inside, still answering the host. */
 static void drain(af_run *run, af_team *team)
 {
-    pthread_mutex_lock(&team->lock);
+    af_lock(&team->lock);
     team->loop = NULL;
-    pthread_mutex_unlock(&team->lock);
+    af_unlock(&team->lock);
 
-    double spin_end = seconds_now() + SPIN_SECONDS;
-    while (atomic_load(&team->joined) > 0 && seconds_now() < spin_end)
-        sched_yield();
+    double spin_end = af_seconds_now() + SPIN_SECONDS;
+    while (atomic_load(&team->joined) > 0 && af_seconds_now() < spin_end)
+        af_yield();
 
     while (atomic_load(&team->joined) > 0) {
-        struct timespec until;
-        clock_gettime(CLOCK_REALTIME, &until);
-        until.tv_nsec += (long)(POLL_SECONDS * 1e9);
-        until.tv_sec += until.tv_nsec / 1000000000;
-        until.tv_nsec %= 1000000000;
-        pthread_mutex_lock(&team->lock);
+        af_lock(&team->lock);
         if (atomic_load(&team->joined) > 0)
-            pthread_cond_timedwait(&team->drained, &team->lock, &until);
-        pthread_mutex_unlock(&team->lock);
+            af_wait_at_most(&team->drained, &team->lock, POLL_SECONDS);
+        af_unlock(&team->lock);
         af_interrupted(run, 0);
     }
 }
@@ -195,10 +191,10 @@ void af_run_end(af_run *run)
         return;
     post(team, NULL, true);
     for (int i = 0; i < team->size; i++)
-        pthread_join(team->members[i].thread, NULL);
-    pthread_cond_destroy(&team->drained);
-    pthread_cond_destroy(&team->posted);
-    pthread_mutex_destroy(&team->lock);
+        af_thread_join(&team->members[i].thread);
+    af_condition_close(&team->drained);
+    af_condition_close(&team->posted);
+    af_mutex_close(&team->lock);
     af_free(team);
     run->team = NULL;
 }

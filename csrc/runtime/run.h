@@ -26,6 +26,7 @@ typedef struct {
     /* Called on the calling thread only, a few times a second; true stops the run. May be NULL. */
     bool (*poll)(void *host, int64_t progress);
     void *host;
+    bool polls_always; /* at every af_interrupted of worker 0, so that tests can stop it there */
 
     /* The rest starts zeroed. */
     _Atomic int64_t progress;

@@ -20,6 +20,7 @@ cdef extern from "runtime/run.h" nogil:
         af_ledger *ledger
         c_bool (*poll)(void *host, int64_t progress) noexcept
         void *host
+        c_bool polls_always
         int64_t progress
 
     void af_run_end(af_run *run)

@@ -1,6 +1,6 @@
 """The context that every binding passes to C, and the one place where a status becomes an error."""
 
-from cpython.exc cimport PyErr_CheckSignals
+from cpython.exc cimport PyErr_CheckSignals, PyErr_SetInterrupt
 
 from arealfast._errors import SizeError
 
@@ -8,11 +8,17 @@ cdef extern from "runtime/isa.h":
     c_bool af_avx2_usable()
 
 cdef af_ledger ledger
+cdef int64_t interrupt_countdown = 0
 cdef bint use_avx2 = af_avx2_usable()
 
 
 cdef c_bool poll_python(void *host, int64_t progress) noexcept with gil:
+    global interrupt_countdown
     cdef Run run = <Run>host
+    if interrupt_countdown > 0:
+        interrupt_countdown -= 1
+        if interrupt_countdown == 0:
+            PyErr_SetInterrupt()
     try:
         PyErr_CheckSignals()
         run.report(progress)
@@ -34,6 +40,7 @@ cdef class Run:
         self.c.ledger = &ledger
         self.c.poll = poll_python
         self.c.host = <void *>self
+        self.c.polls_always = interrupt_countdown > 0
         self.advance = advance
 
     def __dealloc__(self):
@@ -85,4 +92,11 @@ def fail_allocation(int64_t countdown):
     """Make the C allocation that many from now fail (0: none). Return what was left to count."""
     cdef int64_t left = ledger.failure_countdown
     ledger.failure_countdown = countdown
+    return left
+
+
+def press_ctrl_c(int64_t countdown):
+    """Press it at a kernel's look for it that many from now (0: never). Return what was left."""
+    global interrupt_countdown
+    left, interrupt_countdown = interrupt_countdown, countdown
     return left
