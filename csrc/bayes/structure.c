@@ -35,20 +35,13 @@ double af_structure_form(const af_structure *structure, double rho, const double
     return sum;
 }
 
-static af_needs solve_needs(const void *job, const af_front *front)
-{
-    (void)job;
-    int64_t partial_sums = AF_STRIP * (int64_t)front->span;
-    return (af_needs){front->border, af_whole_strips(af_front_rows(front)) + partial_sums};
-}
-
 af_status af_root_init(af_root *root, af_run *run, const af_structure *structure)
 {
     root->run = run;
     root->structure = structure;
     if (!(root->buffer = af_alloc(run, structure->tree.n, sizeof(double))))
         return AF_NO_MEMORY;
-    return af_sweep_open(run, &structure->tree, solve_needs, NULL, &root->sweep);
+    return af_substitution_open(run, &structure->tree, 1, &root->sweep);
 }
 
 void af_root_free(af_root *root)
