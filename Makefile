@@ -7,7 +7,7 @@ BIN := $(abspath $(VENV))/bin
 PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint bench microbench clean
+.PHONY: demo test lint sanitize races fuzz docs pictures bench microbench clean
 
 demo: $(VENV)/.has-package $(VENV)/.has-demo
 	"$(BIN)/python" examples/demo.py
@@ -19,6 +19,22 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint
 	"$(BIN)/python" -m ruff check
 	"$(BIN)/python" -m ruff format --check
 	"$(BIN)/python" -m mypy
+
+sanitize: $(VENV)/.has-build $(VENV)/.has-test
+	bash tools/sanitize address $(ARGS)
+
+races: $(VENV)/.has-build $(VENV)/.has-test
+	bash tools/sanitize thread $(or $(ARGS),tests/native/test_threads.py)
+
+fuzz: $(VENV)/.has-package $(VENV)/.has-fuzz
+	"$(BIN)/python" -m fuzz $(ARGS)
+
+docs: $(VENV)/.has-package $(VENV)/.has-docs
+	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs
+	@echo "Open build/docs/index.html"
+
+pictures: $(VENV)/.has-package $(VENV)/.has-test
+	"$(BIN)/python" tools/make_pictures.py
 
 bench: $(VENV)/.has-package $(VENV)/.has-bench
 	"$(BIN)/python" -m bench run $(ARGS)

@@ -11,6 +11,10 @@ py = import('python').find_installation(pure: false)
 subdir('csrc')
 subdir('src/arealfast/_kernels')
 
+if get_option('b_sanitize') != 'none'
+  executable('planted', 'tests/native/planted.c', dependencies: runtime_dep)
+endif
+
 install_subdir(
   'src/arealfast',
   install_dir: py.get_install_dir(),

@@ -3,6 +3,7 @@ import itertools
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support.disturbances import NO_MEMORY, assert_holds_at_most
 
 from arealfast._kernels import runtime
 
@@ -15,6 +16,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--thorough", action="store_true", help="in tests/native, disturb every step of every call"
+    )
 
 
 @pytest.fixture(params=runtime.instruction_sets())
@@ -32,21 +39,12 @@ def fail_each_allocation():
 
     def sweep(call):
         gc.collect()
-        for countdown in itertools.count(1):
+        results = []
+        for step in itertools.count(1):
             held = runtime.live_allocations()
-            runtime.fail_allocation(countdown)
-            try:
-                result = call()
-            except MemoryError:
-                pass
-            else:
-                assert runtime.fail_allocation(0) > 0, f"failure {countdown} went unreported"
-                assert countdown > 1, "the call allocates nothing in C"
-                return result
-            finally:
-                runtime.fail_allocation(0)
-            if runtime.live_allocations() > held:
-                gc.collect()
-            assert runtime.live_allocations() <= held, f"failure {countdown} leaks"
+            if not NO_MEMORY.strike(step, lambda: results.append(call())):
+                assert step > 1, "the call allocates nothing in C"
+                return results[0]
+            assert_holds_at_most(held, f"failure {step} leaks")
 
     return sweep

@@ -87,14 +87,6 @@ def test_progress_counts_every_sweep(model, capsys):
     assert "100/100" in capsys.readouterr().err
 
 
-@SHORT_RUNS
-def test_running_out_of_memory_leaks_nothing(model, fail_each_allocation):
-    def sample():
-        return model.sample(2, 2, 1, rng=0, workers=1).draws["beta"]
-
-    np.testing.assert_equal(fail_each_allocation(sample), sample())
-
-
 def test_an_interrupt_stops_all_chains(model):
     held = runtime.live_allocations()
     threading.Timer(0.05, _thread.interrupt_main).start()
