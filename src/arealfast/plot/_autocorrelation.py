@@ -1,0 +1,133 @@
+"""The Moran scatter and the correlogram."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from arealfast import explore
+from arealfast._errors import InputError, InputTypeError
+from arealfast.explore import Correlogram, GlobalTest, LocalTest
+from arealfast.plot import _marks
+from arealfast.plot._axes import BLUE, GREY, LITERAL, PALE, axes, label_axes, legend, rule
+from arealfast.plot._clusters import Clusters, chosen_column
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from arealfast.weights import Weights
+
+
+def moran_scatter(
+    y: Any,
+    w: Weights | None = None,
+    *,
+    alpha: float = 0.05,
+    fdr: bool = False,
+    column: Any = None,
+    islands: str = "keep",
+    missing: str = "raise",
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot each site's standardised value against its spatial lag, with the least-squares line.
+
+    The slope is Moran's I where the weights sum to n, as row-standardised ones without islands do.
+
+    Parameters
+    ----------
+    y : array, Series, or the result of `moran` or of a local statistic
+        A local result colours the sites by their labels.
+    w : Weights
+        Needed with data, and not with a result.
+    alpha, fdr, column
+        For a local result, as for `clusters`.
+    islands, missing
+        For data, as for `arealfast.moran`.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    is_result = isinstance(y, GlobalTest | LocalTest)
+    if is_result and (w is not None or (islands, missing) != ("keep", "raise")):
+        raise InputError("A result already has its weights and its sites. Pass the result alone.")
+    if not is_result and w is None:
+        raise InputError("Give y and its weights, or the result of af.moran or af.local_moran.")
+    test: Any = y if w is None else explore.moran(y, w, 0, islands=islands, missing=missing)
+    if test.standardized is None:
+        raise InputError("A Moran scatter shows one variable. Give one column of y, and w.")
+    one = chosen_column(test, column)
+    kept = ~np.isnan(test.standardized[one])
+    if not kept.any():
+        raise InputError("This variable could not be tested, so there is nothing to draw.")
+    z, lag = test.standardized[one][kept], test.lag[one][kept]
+    found = Clusters.of(test, column, alpha, fdr) if isinstance(test, LocalTest) else None
+
+    ax = axes(ax)
+    slope, ends = z @ lag / (z @ z), np.array([z.min(), z.max()])
+    handles = ax.plot(ends, lag.mean() + slope * ends, "k", lw=1.2, label=f"Slope {slope:.3g}")
+    if found is None:
+        _marks.dots(ax, np.column_stack([z, lag]))
+        ax.set_title(f"{test.name} = {np.ravel(test.statistic)[0]:.3g}", **LITERAL)
+    else:
+        # Significant sites come last, and so lie on top.
+        order = np.argsort(found.codes[kept] > 0, kind="stable")
+        _marks.dots(ax, np.column_stack([z, lag])[order], found.codes[kept][order], **found.scale())
+        handles += found.handles()
+    rule(ax, x=0, y=0)
+    name = column if column is not None else test.columns[0] if test.columns else "y"
+    label_axes(ax, f"{name}, standardised", "Spatial lag")
+    if found is None:
+        legend(ax, handles, "upper left" if slope >= 0 else "upper right")
+    else:
+        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    return ax
+
+
+def correlogram(
+    result: Any, points: Any = None, *, level: float = 0.95, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """Plot autocorrelation against distance or lag, with its envelope under independence.
+
+    Parameters
+    ----------
+    result : Correlogram, or data
+        Data goes to `arealfast.correlogram` first, with `points` and `options`.
+    points : array, geometries or Weights, optional
+    level : float
+        The share of each band's permutations that the envelope holds.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if isinstance(result, Correlogram):
+        if points is not None or options:
+            extra = next(iter(options), "points")
+            raise InputError(f"{extra} goes with data. Pass a finished correlogram alone.")
+    elif points is None and "w" not in options:
+        raise InputTypeError(
+            "Give the result of af.correlogram, or y with points or weights, not "
+            f"{type(result).__name__} alone."
+        )
+    else:
+        result = explore.correlogram(result, points, **options)
+    (lower, upper), x = result.envelope(level), result.distances
+
+    ax = axes(ax)
+    ax.plot(x, result.statistic, "o-", color=BLUE, markersize=4, label="Observed")
+    ax.plot(x, result.expected, "--", color=GREY, linewidth=1, label="Expected")
+    ax.fill_between(x, lower, upper, color=PALE, label=f"{100 * level:g}% envelope")
+    # A band between two empty ones has no area to fill.
+    known = np.pad(~np.isnan(lower), 1)
+    if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+        ax.vlines(x[alone], lower[alone], upper[alone], color=PALE, linewidth=6, zorder=1)
+    if result.by == "lag":
+        ax.locator_params(axis="x", integer=True)
+    bands = "cumulative" if result.cumulative else "rings"
+    label_axes(ax, f"{result.by.capitalize()} ({bands})", result.name)
+    ax.legend(fontsize="small")
+    return ax

@@ -1,0 +1,109 @@
+"""The `geometry` argument of maps."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from arealfast._checks import whole_number
+from arealfast._errors import InputError
+from arealfast._extras import is_instance, require
+from arealfast._types import Floats
+from arealfast.plot._layouts import Grid, Layout, Polygons
+from arealfast.weights import Weights
+from arealfast.weights._data import table_data
+from arealfast.weights._geometry import first_unusable_row, read_geometries
+from arealfast.weights._ids import describe_site
+
+CHOICES = "a GeoDataFrame, an (n, 2) array of points, or the shape or mask of a lattice"
+_POLYGON, _MULTIPOLYGON = 3, 6
+_FLAT = "A map has two dimensions. Draw one slice of a 3-D lattice, or two columns of points."
+
+
+def read_layout(geometry: Any, n: int) -> Layout:
+    """Read what a user gave to place `n` sites."""
+    if geometry is None:
+        raise InputError(f"A map needs to know where the sites are. Give geometry: {CHOICES}.")
+    if isinstance(geometry, Weights):
+        return _from_weights(geometry)
+    items = geometry if isinstance(geometry, tuple | list) else [geometry]
+    if 0 < len(items) <= 3 and all(isinstance(item, numbers.Integral) for item in items):
+        return _from_shape([whole_number(item, "Each length of a lattice", 1) for item in items], n)
+    if is_instance(geometry, "geopandas", "GeoDataFrame", "GeoSeries") or _lists_shapes(geometry):
+        return _from_shapes(geometry)
+    if isinstance(geometry, np.ndarray) and geometry.dtype == bool and geometry.ndim == 2:
+        rows, columns = np.nonzero(geometry)
+        return Grid.of(rows, columns, (geometry.shape[0], geometry.shape[1]))
+    table = table_data(geometry, "geometry")
+    if table.values.shape[1:] != (2,):
+        raise InputError(f"geometry has shape {table.values.shape}. Give {CHOICES}.")
+    _require_finite(table.values)
+    return Layout(table.values.copy(), table.index)
+
+
+def _lists_shapes(geometry: Any) -> bool:
+    if getattr(geometry, "ndim", 1) != 1 or not hasattr(geometry, "__len__"):
+        return False
+    first = next((item for item in geometry if item is not None), None)
+    return is_instance(first, "shapely", "Geometry")
+
+
+def _require_finite(xy: Floats) -> None:
+    if len(xy) and (row := first_unusable_row(xy)) is not None:
+        raise InputError(
+            f"The coordinates of {describe_site(None, row)} are {tuple(xy[row].tolist())}. "
+            "They must be finite, and at most 1e100."
+        )
+
+
+def _from_shape(lengths: list[int], n: int) -> Grid:
+    if len(lengths) > 2:
+        raise InputError(_FLAT)
+    rows, columns = [1, *lengths][-2:]
+    if rows * columns != n:
+        raise InputError(
+            f"A lattice of shape {tuple(lengths)} has {rows * columns} cells, but there are {n} "
+            "sites. For a masked lattice, give its mask or its weights."
+        )
+    return Grid.of(*np.divmod(np.arange(n), columns), (rows, columns))
+
+
+def _from_shapes(source: Any) -> Layout:
+    shapely = require("shapely", "geo")
+    is_pandas = is_instance(source, "pandas", "DataFrame", "Series")
+    # The labels are checked only if data is aligned to them.
+    found = read_geometries(source, np.arange(len(source)))
+    labels = source.index if is_pandas else None
+    is_geographic = found.crs is not None and found.crs.is_geographic
+    bounds = shapely.bounds(found.shapes)
+    _require_finite(bounds)
+    kinds = shapely.get_type_id(found.shapes)
+    if np.isin(kinds, (_POLYGON, _MULTIPOLYGON)).all():
+        return Polygons.of(found.shapes, found.vertex_counts, labels, is_geographic)
+    centres = shapely.bounds(shapely.centroid(found.shapes)) if kinds.any() else bounds
+    return Layout(centres[:, :2], labels, is_geographic)
+
+
+def _from_weights(w: Weights) -> Layout:
+    """Builders leave the places of the sites with the weights: on the globe, as unit vectors."""
+    places = w._coordinates
+    if places is None:
+        raise InputError(f"These weights do not say where the sites are. Give geometry: {CHOICES}.")
+    if places.shape[1] == 3:
+        if not np.allclose(np.einsum("ij,ij->i", places, places), 1):
+            raise InputError(_FLAT)
+        x, y, z = places.T
+        degrees = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).T
+        return Layout(degrees, w._ids, is_geographic=True)
+    first, last = places[:, 0], places[:, -1]
+    rows = first if places.shape[1] == 2 else np.zeros(w.n)
+    height, width = int(rows.max()) + 1, int(last.max()) + 1
+    is_lattice = (
+        places.min() >= 0
+        and height * width <= 100 * w.n + 10_000
+        and np.array_equal(places, places.round())
+        and np.all(np.diff(rows * width + last) > 0)
+    )
+    if is_lattice:
+        return Grid.of(rows, last, (height, width), w._ids)
+    return Layout(places if places.shape[1] == 2 else np.column_stack([first, rows]), w._ids)
