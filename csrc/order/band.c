@@ -29,13 +29,13 @@ typedef struct {
 static const uint64_t UNUSED_SITE = (uint64_t)1 << 63;
 
 /* Extend the separator in `scratch` breadth first into a list of the band's sites. */
-static int32_t list_band(const af_piece *piece, af_cut cut, int width)
+static int32_t list_band(const af_piece *piece, af_cut cut, double wanted)
 {
     const af_order_graph *graph = piece->graph;
     int32_t *sites = piece->scratch, count = cut.size[AF_SEPARATOR];
     int32_t room[2 * IN_BAND] = {0};
     for (int side = AF_LOW; side <= AF_HIGH; side++) {
-        double wanted = (double)width * count, most = GREATEST_SHARE_OF_SIDE * cut.size[side];
+        double most = GREATEST_SHARE_OF_SIDE * cut.size[side];
         room[side] = (int32_t)(wanted < most ? wanted : most);
     }
     for (int32_t k = 0; k < count; k++)
@@ -160,9 +160,9 @@ static void adopt_if_cheaper(const af_piece *piece, band *b, af_cut *cut)
     }
 }
 
-af_status af_tighten_cut(const af_piece *piece, af_cut *cut, int width)
+af_status af_tighten_cut(const af_piece *piece, af_cut *cut, double sites)
 {
-    band b = {.n = list_band(piece, *cut, width)};
+    band b = {.n = list_band(piece, *cut, sites)};
     /* Of equal separators the flow finds the nearest to the source, which evens the sides. */
     b.source_side = cut->size[AF_HIGH] > cut->size[AF_LOW] ? AF_HIGH : AF_LOW;
     int64_t n = b.n, entries = af_order_entries(piece->graph, piece->scratch, b.n) + n;

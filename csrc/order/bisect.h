@@ -4,10 +4,15 @@
 
 #include "order/piece.h"
 
+enum { AF_MODES = 4 };
+
+typedef float af_modes __attribute__((vector_size(4 * AF_MODES)));
+
 /* Each node stands for `mass` sites, and each link for `weight` links. There are no self-links. */
 typedef struct {
     int32_t n;
     int32_t *start, *mass, *side;
+    af_modes *modes; /* see modes.h */
     struct af_coarse_link {
         int32_t node, weight;
     } * links;

@@ -2,7 +2,8 @@
  *
  * The cheapest way of cutting is tried first, and kept for as long as its separators are about as
  * small as those of a mesh: contours of the heights at hand, then of heights measured afresh, then
- * multilevel bisection. A piece with no small separator is left to minimum degree. */
+ * multilevel bisection, which leaves new heights for the next cuts. A piece with no small separator
+ * is left to minimum degree. */
 #include "order/dissect.h"
 
 #include <math.h>
@@ -12,28 +13,39 @@
 #include "order/band.h"
 #include "order/leaf.h"
 #include "order/minimum_degree.h"
+#include "order/modes.h"
 #include "order/multilevel.h"
 #include "order/sweep.h"
 #include "runtime/memory.h"
 
 enum { GREATEST_DEPTH = 100, SITES_PER_TASK = 4096 };
-enum { LEAST_BAND_WIDTH = 1, TIGHTENING_ROUNDS = 2, LEAST_SITES_TO_TIGHTEN = 1000 };
-enum { ALWAYS_TIGHTENED_DEPTH = 1, SMALL_PIECE_SITES = 512, MULTILEVEL_SITES = 16000 };
+enum { LEAST_BAND_WIDTH = 1, TIGHTENING_ROUNDS = 2, ALWAYS_TIGHTENED_DEPTH = 1 };
+enum { LEAST_SITES_TO_TIGHTEN = 1000, LEAST_POROUS_SITES = 300 };
+enum { SMALL_PIECE_SITES = 512, MULTILEVEL_SITES = 1000 };
 
-static const double MESH_SEPARATOR = 0.62, EXPANDER_SEPARATOR = 1.5;
-static const double BAND_GROWTH = 0.25, MULTILEVEL_PIECES = 12;
+/* Separators of planar meshes, over the root of their links: one that is good, and the worst that
+ * is accepted from modes and from other heights. */
+static const double TYPICAL_SEPARATOR = 0.4, SMOOTH_SEPARATOR = 0.48, MESH_SEPARATOR = 0.62;
+static const double EXPANDER_SEPARATOR = 1.5, BAND_GROWTH = 0.25;
 /* Ratios of a cut after tightening to the cut before. */
-static const double WORTH_ANOTHER_ROUND = 0.7, WORTH_TIGHTENING = 0.98;
+static const double POROUS = 0.5, WORTH_ANOTHER_ROUND = 0.7, WORTH_TIGHTENING = 0.98;
 /* Factors by which a contour may cost more than its yardstick. */
-static const double CONTOUR_PREFERENCE = 1.25, MULTILEVEL_SLACK = 2, SMALL_PIECE_SLACK = 1.5;
+static const double CONTOUR_PREFERENCE = 1.25, TOLERANCE_SLACK = 1.25, SMALL_PIECE_SLACK = 1.5;
 
-typedef enum { NO_HEIGHTS, FROM_COORDINATES, FROM_DISTANCES } height_source;
+typedef enum {
+    NO_HEIGHTS,
+    FROM_COORDINATES,
+    FROM_DISTANCES,
+    FROM_MODES,
+    ROUGH_MODES, /* the parent's multilevel cut has left modes, which are not yet heights */
+} height_source;
 
 typedef struct {
     int32_t first, count;
     int depth;
     height_source source;
     bool measured;    /* whether the heights were made for this very piece */
+    bool porous;      /* whether tightening gains so much that small pieces repay it too */
     bool tighten;     /* whether contours are worth tightening */
     double tolerance; /* the cost of an acceptable contour, over the root of the count */
 } job;
@@ -42,10 +54,10 @@ typedef struct {
     af_piece whole;
     const af_positions *positions;
     af_heights *heights;
+    af_modes *modes;
     af_grid grid;
     double mean_degree;
-    int32_t multilevel_sites; /* from this size, multilevel cuts repay their time */
-    int32_t shared_sites;     /* the parts of a larger piece wait for the next round */
+    int32_t shared_sites; /* the parts of a larger piece wait for the next round */
     job *jobs, *next_jobs;
     _Atomic int64_t next_count;
 } dissection;
@@ -60,8 +72,11 @@ static af_piece piece_at(const dissection *d, int32_t first, int32_t count, int 
     return piece;
 }
 
-/* A little above the separators of planar meshes and of distance bands. */
-static double mesh_tolerance(const dissection *d) { return MESH_SEPARATOR * sqrt(d->mean_degree); }
+static double mesh_tolerance(const dissection *d, job j)
+{
+    bool has_modes = j.source == FROM_MODES || j.source == ROUGH_MODES;
+    return (has_modes ? SMOOTH_SEPARATOR : MESH_SEPARATOR) * sqrt(d->mean_degree);
+}
 
 static af_status order_job(dissection *d, job j, int worker);
 
@@ -123,14 +138,17 @@ static af_status order_sides(dissection *d, const af_piece *piece, job j, af_cut
     return order_part(d, j, cut.size[AF_LOW], cut.size[AF_HIGH], piece->worker);
 }
 
-/* The factorisation's work per site grows as the root of a piece's size, and so may ours. */
-static af_status tighten(const af_piece *piece, af_cut *cut)
+/* The factorisation's work per site grows as the root of a piece's size, and so may ours. A map
+ * with holes has small separators, and the best of them lie far apart, so its band is no smaller.
+ */
+static af_status tighten(const dissection *d, const af_piece *piece, af_cut *cut)
 {
-    int width = (int)(LEAST_BAND_WIDTH + BAND_GROWTH * sqrt(sqrt(piece->count)));
+    double width = floor(LEAST_BAND_WIDTH + BAND_GROWTH * sqrt(sqrt(piece->count)));
+    double typical = TYPICAL_SEPARATOR * sqrt(d->mean_degree * piece->count);
     af_status status = AF_OK;
     for (int round = 0; round < TIGHTENING_ROUNDS && status == AF_OK; round++) {
         double before = af_cost_of(*cut);
-        status = af_tighten_cut(piece, cut, width);
+        status = af_tighten_cut(piece, cut, width * fmax(cut->size[AF_SEPARATOR], typical));
         if (af_cost_of(*cut) > WORTH_ANOTHER_ROUND * before)
             break;
     }
@@ -141,12 +159,14 @@ static af_status order_by_contour(dissection *d, const af_piece *piece, job j, a
 {
     af_cut cut = contour.cut;
     double cost = af_cost_of(cut);
-    j.tolerance = fmax(mesh_tolerance(d), fmin(j.tolerance, 1.5 * cost / sqrt(j.count)));
+    j.tolerance =
+        fmax(mesh_tolerance(d, j), fmin(j.tolerance, TOLERANCE_SLACK * cost / sqrt(j.count)));
     af_cut_along(piece, d->heights, contour);
-    if (j.tighten && j.count >= LEAST_SITES_TO_TIGHTEN) {
-        af_status status = tighten(piece, &cut);
+    if (j.tighten && j.count >= (j.porous ? LEAST_POROUS_SITES : LEAST_SITES_TO_TIGHTEN)) {
+        af_status status = tighten(d, piece, &cut);
         if (status != AF_OK)
             return status;
+        j.porous = af_cost_of(cut) < POROUS * cost;
         j.tighten = cut.size[AF_SEPARATOR] < WORTH_TIGHTENING * contour.cut.size[AF_SEPARATOR] ||
                     j.depth < ALWAYS_TIGHTENED_DEPTH;
     }
@@ -170,22 +190,22 @@ static bool is_expander(const af_piece *piece, af_cut cut)
 static af_status order_by_multilevel(dissection *d, const af_piece *piece, job j, af_contour rival)
 {
     af_cut cut;
-    af_status status = af_multilevel_cut(piece, &cut);
+    af_status status = af_multilevel_cut(piece, &cut, d->modes);
     if (status == AF_OK && af_cost_of(cut) < 4.0 * j.count)
-        status = tighten(piece, &cut);
+        status = tighten(d, piece, &cut);
     if (status != AF_OK)
         return status;
     double cost = af_cost_of(cut), rival_cost = af_cost_of(rival.cut);
-    if (cost > mesh_tolerance(d) * sqrt(j.count) &&
+    if (cost > mesh_tolerance(d, j) * sqrt(j.count) &&
         is_expander(piece, cost < rival_cost ? cut : rival.cut))
         return order_by_degree(piece);
     if (rival_cost <= CONTOUR_PREFERENCE * cost) {
         j.tolerance = INFINITY;
         return order_by_contour(d, piece, j, rival);
     }
-    j.source = NO_HEIGHTS;
+    j.source = ROUGH_MODES;
     j.tighten = true;
-    j.tolerance = fmax(mesh_tolerance(d), MULTILEVEL_SLACK * cost / sqrt(j.count));
+    j.tolerance = mesh_tolerance(d, j);
     return order_sides(d, piece, j, cut);
 }
 
@@ -195,6 +215,8 @@ static af_status measure_heights(dissection *d, const af_piece *piece, height_so
     if (source == FROM_COORDINATES) {
         af_grid grid = af_grid_over(d->positions, piece->sites, piece->count);
         af_project(piece, d->positions, &grid, d->heights);
+    } else if (source == FROM_MODES) {
+        status = af_heights_from_modes(piece, d->modes, d->heights);
     } else {
         status = af_measure_distances(piece, d->heights);
     }
@@ -205,6 +227,31 @@ static bool is_acceptable(af_contour contour, job j)
 {
     double slack = j.count < SMALL_PIECE_SITES ? SMALL_PIECE_SLACK : 1;
     return af_cost_of(contour.cut) <= slack * j.tolerance * sqrt(j.count);
+}
+
+/* The heights at hand give no acceptable contour, or there are none. */
+static af_status order_afresh(dissection *d, const af_piece *piece, job j, af_contour contour)
+{
+    if (j.source == NO_HEIGHTS || j.source == FROM_MODES) {
+        if (j.count >= MULTILEVEL_SITES)
+            return order_by_multilevel(d, piece, j, contour);
+        j.source = FROM_DISTANCES;
+    } else if (j.measured) {
+        return order_by_multilevel(d, piece, j, contour);
+    }
+    int32_t components = 1;
+    af_status status = AF_OK;
+    if (j.source == FROM_DISTANCES)
+        status = af_list_components(piece, &components);
+    if (status == AF_OK && components > 1) {
+        j.source = NO_HEIGHTS;
+        return order_components(d, piece, j);
+    }
+    if (status != AF_OK || (status = measure_heights(d, piece, j.source)) != AF_OK)
+        return status;
+    contour = af_best_contour(piece, d->heights);
+    return is_acceptable(contour, j) ? order_by_contour(d, piece, j, contour)
+                                     : order_by_multilevel(d, piece, j, contour);
 }
 
 static af_status order_job(dissection *d, job j, int worker)
@@ -219,30 +266,16 @@ static af_status order_job(dissection *d, job j, int worker)
     if (j.depth > GREATEST_DEPTH)
         return order_by_degree(&piece);
 
-    af_contour contour = {0};
-    if (j.source != NO_HEIGHTS && (j.depth > 0 || j.measured)) {
-        contour = af_best_contour(&piece, d->heights);
-        if (is_acceptable(contour, j))
-            return order_by_contour(d, &piece, j, contour);
-    }
-    if (j.source == NO_HEIGHTS && j.count < d->multilevel_sites)
-        j.source = FROM_DISTANCES;
-    if (j.source != NO_HEIGHTS && !j.measured) {
-        int32_t components = 1;
-        af_status status = AF_OK;
-        if (j.source == FROM_DISTANCES)
-            status = af_list_components(&piece, &components);
-        if (status == AF_OK && components > 1) {
-            j.source = NO_HEIGHTS;
-            return order_components(d, &piece, j);
-        }
-        if (status != AF_OK || (status = measure_heights(d, &piece, j.source)) != AF_OK)
+    if (j.source == ROUGH_MODES) {
+        af_status status = measure_heights(d, &piece, j.source = FROM_MODES);
+        if (status != AF_OK)
             return status;
-        contour = af_best_contour(&piece, d->heights);
-        if (is_acceptable(contour, j))
-            return order_by_contour(d, &piece, j, contour);
     }
-    return order_by_multilevel(d, &piece, j, contour);
+    af_contour contour = {0};
+    if (j.source != NO_HEIGHTS && (j.depth > 0 || j.measured))
+        contour = af_best_contour(&piece, d->heights);
+    return is_acceptable(contour, j) ? order_by_contour(d, &piece, j, contour)
+                                     : order_afresh(d, &piece, j, contour);
 }
 
 static af_status run_job(void *data, int64_t task, int worker)
@@ -309,7 +342,8 @@ static bool is_nearly_regular(const af_order_graph *graph)
 
 static af_status dissect_whole(dissection *d)
 {
-    job root = {.count = d->whole.count, .tighten = true, .tolerance = mesh_tolerance(d)};
+    job root = {.count = d->whole.count, .tighten = true};
+    root.tolerance = mesh_tolerance(d, root);
     for (int32_t site = 0; site < root.count; site++)
         d->whole.sites[site] = site;
     if (d->positions->coordinates && root.count > AF_LEAF_SITES) {
@@ -333,16 +367,16 @@ af_status af_dissect(af_run *run, const af_order_graph *graph, const af_position
         .whole = {.run = run, .graph = graph, .count = n, .sites = order},
         .positions = positions,
         .mean_degree = (double)graph->start[n] / n,
-        .multilevel_sites = (int32_t)fmin(MULTILEVEL_SITES, n / MULTILEVEL_PIECES),
         .shared_sites = (int32_t)fmax(SITES_PER_TASK, n / (16.0 * run->workers)),
     };
     d.whole.scratch = af_alloc(run, n, sizeof(int32_t));
     d.whole.slot = af_alloc_zeroed(run, n, sizeof(int32_t));
     d.whole.side = af_alloc_zeroed(run, n, 1);
     d.heights = af_alloc(run, n, sizeof(af_heights));
+    d.modes = af_alloc(run, n, sizeof(af_modes));
     d.jobs = af_alloc(run, 2 * most_jobs, sizeof(job));
     af_status status = AF_NO_MEMORY;
-    if (d.whole.scratch && d.whole.slot && d.whole.side && d.heights && d.jobs) {
+    if (d.whole.scratch && d.whole.slot && d.whole.side && d.heights && d.modes && d.jobs) {
         d.next_jobs = d.jobs + most_jobs;
         status = dissect_whole(&d);
     }
@@ -350,6 +384,7 @@ af_status af_dissect(af_run *run, const af_order_graph *graph, const af_position
     af_free(d.whole.slot);
     af_free(d.whole.side);
     af_free(d.heights);
+    af_free(d.modes);
     af_free(d.jobs);
     return status;
 }

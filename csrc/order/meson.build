@@ -20,6 +20,7 @@ cores += {
         'dissect.c',
         'heights.c',
         'minimum_degree.c',
+        'modes.c',
         'multilevel.c',
         'order.c',
         'projection.c',

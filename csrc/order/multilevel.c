@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-#include "order/bisect.h"
+#include "order/modes.h"
 #include "runtime/memory.h"
 
 enum { COARSEST_NODES = 120, TRIES = 6 };
@@ -144,6 +144,7 @@ static void free_graph(af_coarse_graph *graph)
 {
     af_free(graph->start);
     af_free(graph->links);
+    af_free(graph->modes);
 }
 
 static af_status link_clusters(const clustering *c, af_coarse_graph *coarse, tally t)
@@ -182,9 +183,10 @@ static af_status contract(const clustering *c, af_coarse_graph *coarse)
 {
     int64_t n = coarse->n = c->cluster_count;
     coarse->start = af_alloc(c->piece->run, 3 * n + 2, sizeof(int32_t));
+    coarse->modes = af_alloc(c->piece->run, n, sizeof(af_modes));
     int32_t *work = af_alloc_zeroed(c->piece->run, 2 * n + 3, sizeof(int32_t));
     af_status status = AF_NO_MEMORY;
-    if (coarse->start && work) {
+    if (coarse->start && coarse->modes && work) {
         coarse->mass = coarse->start + n + 1;
         coarse->side = coarse->mass + n;
         status = link_clusters(c, coarse, (tally){.weight = work + 1, .touched = work + n + 1});
@@ -193,25 +195,35 @@ static af_status contract(const clustering *c, af_coarse_graph *coarse)
     return status;
 }
 
+static af_status halve_coarsest(const af_piece *piece, af_coarse_graph *graph)
+{
+    af_status status = af_find_modes(piece, graph);
+    return status == AF_OK ? af_bisect(piece, graph, TRIES) : status;
+}
+
 static af_status halve(const af_piece *piece, af_coarse_graph *graph)
 {
     if (graph->n <= COARSEST_NODES)
-        return af_bisect(piece, graph, TRIES);
+        return halve_coarsest(piece, graph);
     /* Until the way back, each node's side holds its cluster. */
     clustering c = {.piece = piece, .graph = graph, .cluster = graph->side};
     cluster_nodes(&c, piece->scratch);
     if (c.cluster_count > graph->n - graph->n / 8)
-        return af_bisect(piece, graph, TRIES);
+        return halve_coarsest(piece, graph);
 
     af_coarse_graph coarse = {0};
     af_status status = contract(&c, &coarse);
     if (status == AF_OK)
         status = halve(piece, &coarse);
     if (status == AF_OK) {
-        for (int32_t v = 0; v < graph->n; v++)
+        for (int32_t v = 0; v < graph->n; v++) {
+            graph->modes[v] = coarse.modes[graph->side[v]];
             graph->side[v] = coarse.side[graph->side[v]];
-        status = af_bisect(piece, graph, 0);
+        }
+        status = af_smooth_modes(piece, graph);
     }
+    if (status == AF_OK)
+        status = af_bisect(piece, graph, 0);
     free_graph(&coarse);
     return status;
 }
@@ -244,7 +256,7 @@ static af_cut separate(const af_piece *piece, af_coarse_graph *coarse)
     return (af_cut){{piece->count - high - separator, high, separator}};
 }
 
-af_status af_multilevel_cut(const af_piece *piece, af_cut *cut)
+af_status af_multilevel_cut(const af_piece *piece, af_cut *cut, af_modes *modes)
 {
     clustering c = {.piece = piece, .cluster = piece->slot};
     cluster_sites(&c);
@@ -252,8 +264,11 @@ af_status af_multilevel_cut(const af_piece *piece, af_cut *cut)
     af_status status = contract(&c, &coarse);
     if (status == AF_OK)
         status = halve(piece, &coarse);
-    if (status == AF_OK)
+    if (status == AF_OK) {
+        for (int32_t k = 0; k < piece->count; k++)
+            modes[piece->sites[k]] = coarse.modes[piece->slot[piece->sites[k]]];
         *cut = separate(piece, &coarse);
+    }
     free_graph(&coarse);
     return status;
 }
