@@ -1,5 +1,7 @@
 #include "krylov/probe_step.h"
 
+static const af_lanes LOW_LANES = {1, 1, 1, 1}, HIGH_LANES = {0, 0, 0, 0, 1, 1, 1, 1};
+
 static inline void multiply_row(const af_operator *a, const af_lanes *x, int64_t row,
                                 af_lanes *product)
 {
@@ -20,8 +22,10 @@ void AF_VARIANT(af_step_rows)(const af_probe_step *shared, int64_t first, int64_
         af_lanes product = {0}, probe = step.sign_table[step.signs[i]];
         if (step.a)
             multiply_row(&a, step.x, i, &product);
-        if (step.probe_scale)
-            probe *= step.probe_scale[i];
+        if (step.probe_scale[0]) {
+            float low = step.probe_scale[0][i], high = step.probe_scale[1][i];
+            probe *= low * LOW_LANES + high * HIGH_LANES;
+        }
         af_lanes y = step.of_x * step.x[i] + step.of_y * step.y[i] + step.of_probe * probe +
                      step.of_product * product;
         with_x += y * step.x[i];

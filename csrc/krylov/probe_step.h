@@ -14,8 +14,8 @@ typedef struct {
     const af_lanes *x;
     af_lanes *y;
     const uint8_t *signs;
-    const af_lanes *sign_table; /* the lanes of each value of a byte of signs */
-    const float *probe_scale;   /* NULL is ones */
+    const af_lanes *sign_table;  /* the lanes of each value of a byte of signs */
+    const float *probe_scale[2]; /* of the low and the high lanes; NULL is ones */
 } af_probe_step;
 
 /* Inner products of the new y. */

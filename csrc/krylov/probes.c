@@ -101,8 +101,9 @@ static af_status lanczos_steps(recurrence *r, const af_operator *a, int steps, d
             alpha[lane] = r->sums.with_x[lane] * inverse_length[lane];
             orthogonalise.of_x[lane] = (float)-alpha[lane] * inverse_length[lane];
         }
-        if (status == AF_OK)
-            status = advance(r, &orthogonalise);
+        if (status != AF_OK || j == steps - 1)
+            break;
+        status = advance(r, &orthogonalise);
         for (int lane = 0; lane < AF_PROBES; lane++) {
             beta[lane] = sqrt(r->sums.with_y[lane]);
             /* What is left at this level is rounding: the probe has met all its eigenvalues. */
@@ -143,9 +144,10 @@ af_status af_probe_moments(af_run *run, const af_operator *a, const uint8_t *sig
     return status;
 }
 
-/* Clenshaw's or Horner's rule, which leaves p(A) (probe_scale * z) in r->current. */
-static af_status apply_polynomial(recurrence *r, const af_operator *a, const float *probe_scale,
-                                  const double *coefficients, int degree, bool chebyshev)
+/* Clenshaw's or Horner's rule, which leaves p(A) (scale * z) in r->current. */
+static af_status apply_polynomial(recurrence *r, const af_operator *a, const float *low_scale,
+                                  const float *high_scale, const double *coefficients, int degree,
+                                  bool chebyshev)
 {
     af_status status = AF_OK;
     for (int j = degree; status == AF_OK && j >= 0; j--)
@@ -154,19 +156,38 @@ static af_status apply_polynomial(recurrence *r, const af_operator *a, const flo
                                 .of_product = ONES * (chebyshev && j > 0 ? 2.0f : 1.0f),
                                 .of_y = ONES * (chebyshev && j < degree - 1 ? -1.0f : 0.0f),
                                 .of_probe = ONES * (float)coefficients[j],
-                                .probe_scale = probe_scale,
+                                .probe_scale = {low_scale, high_scale},
                             });
     return status;
 }
 
-af_status af_probe_differences(af_run *run, const af_operator *a, const af_operator *b,
-                               const double *scale, const uint8_t *signs,
-                               const double *coefficients, int degree, bool chebyshev,
-                               double *squared_norms)
+/* Sum the squares of direct * forward - inverse * backward, in `count` lanes. */
+static inline void sum_differences(int64_t n, const float *direct, const float *forward,
+                                   const float *inverse, const float *backward, int count,
+                                   double *squared_norms)
 {
+    memset(squared_norms, 0, (size_t)count * sizeof(double));
+    for (int64_t start = 0; start < n; start += BLOCK_ROWS) {
+        float sums[AF_PROBES] = {0};
+        for (int64_t i = start; i < start + BLOCK_ROWS && i < n; i++)
+            for (int lane = 0; lane < count; lane++) {
+                int64_t place = i * AF_PROBES + lane;
+                float difference = direct[i] * forward[place] - inverse[i] * backward[place];
+                sums[lane] += difference * difference;
+            }
+        for (int lane = 0; lane < count; lane++)
+            squared_norms[lane] += sums[lane];
+    }
+}
+
+af_status af_probe_differences(af_run *run, const af_operator *a, const af_operator *transposed,
+                               const double *scale, const uint8_t *signs,
+                               const double *coefficients, int degree, double *squared_norms)
+{
+    enum { HALF = AF_PROBES / 2 };
     int64_t n = a->n;
     recurrence r;
-    af_status status = open_recurrence(&r, run, n, signs, 3);
+    af_status status = open_recurrence(&r, run, n, signs, transposed ? 3 : 2);
     float *direct = af_alloc(run, 2 * n, sizeof(float));
     if (status != AF_OK || !direct) {
         status = AF_NO_MEMORY;
@@ -177,23 +198,23 @@ af_status af_probe_differences(af_run *run, const af_operator *a, const af_opera
         direct[i] = (float)scale[i];
         inverse[i] = 1 / direct[i];
     }
-    af_lanes *spare = r.other + n;
-    if ((status = apply_polynomial(&r, a, inverse, coefficients, degree, chebyshev)) != AF_OK)
-        goto done;
-    const af_lanes *first = r.current;
-    r.current = spare;
-    if ((status = apply_polynomial(&r, b, direct, coefficients, degree, chebyshev)) != AF_OK)
-        goto done;
-
-    memset(squared_norms, 0, AF_PROBES * sizeof(double));
-    for (int64_t start = 0; start < n; start += BLOCK_ROWS) {
-        af_lanes sum = {0};
-        for (int64_t i = start; i < start + BLOCK_ROWS && i < n; i++) {
-            af_lanes difference = direct[i] * first[i] - inverse[i] * r.current[i];
-            sum += difference * difference;
-        }
-        for (int lane = 0; lane < AF_PROBES; lane++)
-            squared_norms[lane] += sum[lane];
+    if (transposed) {
+        af_lanes *spare = r.other + n;
+        status = apply_polynomial(&r, a, inverse, inverse, coefficients, degree, false);
+        const float *forward = (const float *)r.current;
+        r.current = spare;
+        if (status == AF_OK)
+            status = apply_polynomial(&r, transposed, direct, direct, coefficients, degree, false);
+        sum_differences(n, direct, forward, inverse, (const float *)r.current, AF_PROBES,
+                        squared_norms);
+    } else {
+        /* One run does both products, each in half of the lanes, so the halves share signs. */
+        for (int byte = 0; byte < 256; byte++)
+            for (int lane = 0; lane < HALF; lane++)
+                r.sign_table[byte][HALF + lane] = r.sign_table[byte][lane];
+        status = apply_polynomial(&r, a, inverse, direct, coefficients, degree, true);
+        const float *both = (const float *)r.current;
+        sum_differences(n, direct, both, inverse, both + HALF, HALF, squared_norms);
     }
 done:
     af_free(direct);

@@ -17,7 +17,7 @@ typedef struct {
 } af_operator;
 
 /* The Lanczos tridiagonal of a symmetric A from each probe. Outputs are steps x AF_PROBES;
- * off_diagonal[j] joins rows j and j + 1. */
+ * off_diagonal[j] joins rows j and j + 1, and its last row is not set. */
 af_status af_probe_lanczos(af_run *run, const af_operator *a, const uint8_t *signs, int steps,
                            double *diagonal, double *off_diagonal);
 
@@ -25,11 +25,11 @@ af_status af_probe_lanczos(af_run *run, const af_operator *a, const uint8_t *sig
 af_status af_probe_moments(af_run *run, const af_operator *a, const uint8_t *signs, int count,
                            double *moments);
 
-/* For each probe z, |S p(A) S^-1 z - S^-1 p(B) S z|^2 with S = diag(scale). The polynomial p has
- * degree + 1 coefficients, in the Chebyshev basis or else the power basis. */
-af_status af_probe_differences(af_run *run, const af_operator *a, const af_operator *b,
+/* For each probe z, |S p(A) S^-1 z - S^-1 p(A') S z|^2, with S = diag(scale) and p given by its
+ * degree + 1 coefficients. For a symmetric A, `transposed` is NULL, the coefficients are
+ * Chebyshev's, and only the first half of the probes are used. */
+af_status af_probe_differences(af_run *run, const af_operator *a, const af_operator *transposed,
                                const double *scale, const uint8_t *signs,
-                               const double *coefficients, int degree, bool chebyshev,
-                               double *squared_norms);
+                               const double *coefficients, int degree, double *squared_norms);
 
 #endif

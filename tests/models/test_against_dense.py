@@ -36,6 +36,8 @@ CASES = [
     ("Pettitt", "binary", "missing"),
     ("SAR", "islands", "island missing reml"),
     ("SAR", "row", "nugget"),
+    *(("SAC", "row", f"w_error {option}") for option in ("variances", "missing reml")),
+    ("SARMA", "two", ""),
     ("SAR", "row", "fixed-sigma2"),
 ]
 
@@ -52,12 +54,17 @@ def fit_case(kind, graph, option):
         K = options["variances"] = np.random.default_rng(5).uniform(0.5, 3, N)
     if "missing" in words:
         y[[3, 4, 17, 40, 41, 55]], options["missing"] = np.nan, "predict"
+    error_W = None
+    if "w_error" in words:
+        options["w_error"] = nearest(N)
+        error_W = options["w_error"].sparse.toarray()
     fixed = {word.removeprefix("fixed-"): 0.4 for word in words if word.startswith("fixed-")}
     model = af.CAR.pettitt if kind == "Pettitt" else getattr(af, kind)
     method = "reml" if "reml" in words else "ml"
     fit = model(y, X, ws if len(ws) > 1 else ws[0], **options).fit(method, fixed)
     Ws = [w.sparse.toarray() for w in ws]
-    return fit, Dense(kind, y, np.column_stack([np.ones(N), X]), Ws, K, "reml" in words), fixed
+    X = np.column_stack([np.ones(N), X])
+    return fit, Dense(kind, y, X, Ws, K, "reml" in words, error_W), fixed
 
 
 @pytest.mark.filterwarnings("ignore:The parameters are not identified, or barely")

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from support.dense_models import delaunay, nearest, simulate
+from scipy.sparse import csgraph
+from support.dense_models import Dense, delaunay, nearest, simulate
 
 import arealfast as af
+from arealfast.linalg._locality import is_scattered
 
 
 def exact_llf(kind, y, X, w, rho):
@@ -89,6 +91,32 @@ def test_estimated_standard_errors_are_within_their_bound(kind, directed, truth,
     estimated, exact = model.fit(), model.fit(exact_se=True)
     assert estimated.se_error <= 1e-3 and exact.se_error == 0
     assert_allclose(estimated.to_frame().se, exact.to_frame().se, rtol=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["SAR", "CAR"])
+def test_restricted_standard_errors_match_the_dense_information(kind):
+    w = delaunay(400).standardize("row")
+    y, X = simulate(w, ar=0.4)
+    fit = getattr(af, kind)(y, X, w).fit("reml")
+    K = 1 / w.cardinalities if kind == "CAR" else np.ones(w.n)
+    model = Dense(kind, y, np.column_stack([np.ones(w.n), X]), [w.sparse.toarray()], K, reml=True)
+    dense = model.parameter_covariance({"rho": fit.rho, "sigma2": fit.sigma2}, ["rho", "sigma2"])
+    assert_allclose([*fit.bse, fit.rho_se, fit.sigma2_se], np.sqrt(dense.diagonal()), rtol=1e-3)
+
+
+@pytest.mark.parametrize("build", [delaunay, nearest])
+def test_the_order_of_the_sites_changes_no_estimate(build):
+    scattered = build(40_000).standardize("row")
+    order = csgraph.reverse_cuthill_mckee(scattered.sparse)
+    banded = af.Weights(scattered.sparse[order][:, order])
+    assert is_scattered(scattered.sparse) and not is_scattered(banded.sparse)
+    y, X = np.split(np.random.default_rng(0).normal(size=(40_000, 3)), [1], axis=1)
+    y, variances = y + scattered @ y, 1 + X[:, 0] ** 2 / 9
+    one = af.SAR(y, X, scattered, variances=variances).fit()
+    other = af.SAR(y[order], X[order], banded, variances=variances[order]).fit()
+    assert one.rho == pytest.approx(other.rho, abs=1e-7)
+    assert one.rho_se == pytest.approx(other.rho_se, rel=1e-3)
+    assert one.n_factorizations <= 6
 
 
 def test_a_large_fit_takes_few_factorisations_and_ignores_the_thread_count(instruction_set):

@@ -35,8 +35,11 @@ class Dense:
     Ws: list
     K: np.ndarray
     reml: bool = False
+    error_W: np.ndarray | None = None
 
     def _sum(self, p, name):
+        if name == "rho_error" and self.error_W is not None:
+            return p[name] * self.error_W
         if len(self.Ws) == 1:
             return p[name] * self.Ws[0]
         return sum(p[f"{name}_{k + 1}"] * W for k, W in enumerate(self.Ws))

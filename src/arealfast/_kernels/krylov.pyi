@@ -16,12 +16,11 @@ def moments(
 ) -> Floats: ...
 def differences(
     first: csr_array,
-    second: csr_array,
+    second: csr_array | None,
     unit: float,
     scale: Floats,
     signs: NDArray[np.uint8],
     coefficients: Floats,
-    chebyshev: bool,
     workers: int,
 ) -> Floats: ...
 def tall_qr(

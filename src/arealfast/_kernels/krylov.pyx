@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 import numpy as np
 
-from arealfast._kernels.runtime cimport Run, af_run, af_status, c_bool
+from arealfast._kernels.runtime cimport Run, af_run, af_status
 
 cdef extern from "krylov/probes.h" nogil:
     enum: AF_PROBES
@@ -20,7 +20,7 @@ cdef extern from "krylov/probes.h" nogil:
     af_status af_probe_moments(af_run *, const af_operator *, const uint8_t *, int, double *)
     af_status af_probe_differences(
         af_run *, const af_operator *, const af_operator *, const double *, const uint8_t *,
-        const double *, int, c_bool, double *,
+        const double *, int, double *,
     )
 
 cdef extern from "krylov/tall_qr.h" nogil:
@@ -77,16 +77,20 @@ def moments(matrix, double unit, const uint8_t[::1] signs, int count, int worker
 
 def differences(
     first, second, double unit, const double[::1] scale, const uint8_t[::1] signs,
-    const double[::1] coefficients, bint chebyshev, int workers,
+    const double[::1] coefficients, int workers,
 ):
-    cdef af_operator a = operator_of(first, unit), b = operator_of(second, unit)
-    result = np.empty(AF_PROBES)
+    cdef af_operator a = operator_of(first, unit), b
+    cdef const af_operator *transposed = NULL
+    if second is not None:
+        b = operator_of(second, unit)
+        transposed = &b
+    result = np.empty(AF_PROBES if transposed else AF_PROBES // 2)
     cdef double[::1] out = result
     cdef Run run = Run(workers)
     with nogil:
         status = af_probe_differences(
-            &run.c, &a, &b, &scale[0], &signs[0], &coefficients[0],
-            <int>coefficients.shape[0] - 1, chebyshev, &out[0],
+            &run.c, &a, transposed, &scale[0], &signs[0], &coefficients[0],
+            <int>coefficients.shape[0] - 1, &out[0],
         )
     run.finish(status)
     return result

@@ -23,6 +23,7 @@ from arealfast.linalg._directed import (
 )
 from arealfast.linalg._grid_spectrum import grid_eigenvalues
 from arealfast.linalg._lanczos import ROUNDING, largest_eigenvalue
+from arealfast.linalg._locality import LocalLinks, is_scattered
 from arealfast.linalg._pivoted import Solver, inverse_growth, pivoted_factor
 
 if TYPE_CHECKING:
@@ -74,6 +75,7 @@ class Resolvent:
         self._cover = cover
         self._union: tuple[tuple[Resolvent, ...], Resolvent] | None = None
         self._pencil: Pencil | None = None
+        self._local_links: LocalLinks | None = None
         self._extremes: dict[int, float] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -120,6 +122,15 @@ class Resolvent:
                 workers=workers,
             )
         return self._pencil
+
+    def local_links(self, workers: int | None = None) -> LocalLinks:
+        """Return the pencil's matrix, in its order of elimination if that makes products faster."""
+        if self._local_links is None:
+            matrix = self.symmetry.matrix if self.symmetry else self.matrix
+            is_worthwhile = is_scattered(matrix) and self.eigenvalues is None
+            order = self.pencil(workers).analysis.order if is_worthwhile else None
+            self._local_links = LocalLinks.of(matrix, order)
+        return self._local_links
 
     def union(self, *others: Resolvent) -> Resolvent:
         """Return a cover for sums of these weights and others. The last one asked for is kept."""

@@ -79,8 +79,7 @@ Surrogate: TypeAlias = Quadrature | PowerSeries
 
 def lanczos_quadrature(resolvent: Resolvent, steps: int, workers: int | None) -> Quadrature:
     """Stochastic Lanczos quadrature (Ubaru, Chen and Saad 2017), for symmetric weights."""
-    n, radius, matrix = resolvent.n, resolvent.radius_bound, resolvent.symmetric
-    assert matrix is not None
+    n, radius, matrix = resolvent.n, resolvent.radius_bound, resolvent.local_links(workers).matrix
     diagonal, off_diagonal = krylov.lanczos(
         matrix, 1 / radius, probe_signs(n), steps, resolve_workers(workers)
     )
@@ -102,11 +101,11 @@ def lanczos_quadrature(resolvent: Resolvent, steps: int, workers: int | None) ->
 
 def power_series(resolvent: Resolvent, terms: int, workers: int | None) -> PowerSeries:
     """The series for directed weights (Barry and Pace 1999). Two terms are valid anywhere."""
-    matrix, radius = resolvent.matrix, resolvent.radius_bound
+    links, radius = resolvent.local_links(workers), resolvent.radius_bound
     traces, reach = np.zeros(terms), math.inf
     if terms > 2:
         signs = probe_signs(resolvent.n)
-        traces = krylov.moments(matrix, 1 / radius, signs, terms, resolve_workers(workers))
+        traces = krylov.moments(links.matrix, 1 / radius, signs, terms, resolve_workers(workers))
         reach = 1 / radius
-    traces[:2] = 0, matrix.multiply(matrix.T).sum() / radius**2
+    traces[:2] = 0, links.matrix.multiply(links.transposed).data.sum() / radius**2
     return PowerSeries(np.append(0, -traces / np.arange(1, terms + 1)), radius, (-reach, reach))

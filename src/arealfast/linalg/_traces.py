@@ -9,7 +9,6 @@ from scipy import sparse
 from arealfast._kernels import krylov
 from arealfast._resources import resolve_workers
 from arealfast._types import Floats, Integers
-from arealfast.linalg._links import canonical
 from arealfast.linalg._panels import chebyshev_series
 from arealfast.linalg._pivoted import Solver
 from arealfast.linalg._resolvent import Resolvent
@@ -36,16 +35,20 @@ def unit_vectors(sites: Integers, n: int) -> Iterator[Floats]:
         yield vectors
 
 
+def spread_colours(graph: sparse.csr_array, colours: int) -> Integers:
+    """Give each site a colour, keeping the sites of one colour far apart."""
+    return krylov.spread_colours(graph.indptr, graph.indices, colours)
+
+
 def coloured_probes(
-    graph: sparse.csr_array, sites: Integers, colours: int, draw: int
+    colouring: Integers, colours: int, sites: Integers, draw: int
 ) -> Iterator[Floats]:
-    """Yield, in blocks, one probe for each colour: random signs at sites that lie far apart.
+    """Yield, in blocks, one probe for each colour: random signs at those of `sites` that have it.
 
     Their quadratic forms add up to an unbiased trace, whose error comes only from the entries
     that join sites of one colour (Tang and Saad 2012).
     """
-    n = graph.shape[0]
-    colour = krylov.spread_colours(graph.indptr, graph.indices, colours)[sites]
+    n, colour = len(colouring), colouring[sites]
     signs = 1.0 - 2 * (probe_signs(len(sites), batch=2 * colours + draw) & 1)
     for block in column_blocks(colours, n):
         chosen = np.flatnonzero((colour >= block.start) & (colour < block.stop))
@@ -80,7 +83,7 @@ def _polynomial(reach: float, symmetric: bool, accuracy: float) -> Floats | None
 def _probe_norms(
     resolvent: Resolvent, rho: float, root: Floats, workers: int | None
 ) -> Callable[[int], Floats]:
-    """Return the function that gives |(G - G')z|^2 for a batch of eight probes."""
+    """Return the function that gives |(G - G')z|^2 for a batch of four or eight probes."""
     n, radius, symmetry = resolvent.n, resolvent.radius_bound, resolvent.symmetry
     coefficients = _polynomial(rho * radius, symmetry is not None, 1e-3 if symmetry else 2e-4)
     if coefficients is None:
@@ -92,17 +95,14 @@ def _probe_norms(
 
         return by_solves
 
-    if symmetry:
-        forward, backward, scale = symmetry.matrix, symmetry.matrix, np.sqrt(symmetry.scale) / root
-    else:
-        forward, backward, scale = resolvent.matrix, canonical(resolvent.matrix.T), 1 / root
+    links = resolvent.local_links(workers)
+    scale = links.in_order(np.sqrt(symmetry.scale) / root if symmetry else 1 / root)
     scale /= math.sqrt(scale.min() * scale.max())
 
     def by_polynomial(batch: int) -> Floats:
         return radius**2 * krylov.differences(
-            *(forward, backward, 1 / radius, scale, probe_signs(n, batch), coefficients),
-            chebyshev=symmetry is not None,
-            workers=resolve_workers(workers),
+            *(links.matrix, None if symmetry else links.transposed, 1 / radius, scale),
+            *(probe_signs(n, batch), coefficients, resolve_workers(workers)),
         )
 
     return by_polynomial
@@ -125,7 +125,7 @@ def asymmetry(
         while len(norms) < n / 4:
             norms = np.append(norms, probe_norms(1 + len(norms)) / 2)
             # Four standard errors, and more while the spread itself is uncertain.
-            error = (4 + 16 / len(norms)) * norms.std(ddof=1) / math.sqrt(len(norms))
+            error = (4 + 128 / len(norms) ** 2) * norms.std(ddof=1) / math.sqrt(len(norms))
             if error <= tolerance + 1e-3 * norms.mean():
                 return float(norms.mean()), float(error)
     factor = resolvent.factor(rho, workers)

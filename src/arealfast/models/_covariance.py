@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from arealfast._types import Floats
+from arealfast.fields._filter import by_site
 from arealfast.linalg._pivoted import Solver
 from arealfast.linalg._tall import back_substitute, triangular_factor
 from arealfast.models._filters import Filter, Points, Values
@@ -17,7 +18,7 @@ from arealfast.models._reduction import upper_cholesky
 
 
 class Covariance:
-    """Factors are made on first use, and shared with the covariances from `moved`."""
+    """Factors are made on first use."""
 
     def __init__(
         self,
@@ -30,30 +31,8 @@ class Covariance:
         self.values, self.workers = values, workers
         self.variances, self.nugget = self.structure.variances_at(values), values.get(NUGGET, 0.0)
         self.is_sparse = self.nugget == 0 and problem.observed is None
-        self.factors: dict[tuple[Filter, bytes], Solver] = {}
+        self.factors: dict[Filter, Solver] = {}
         self._analyses = {} if analyses is None else analyses
-
-    def moved(self, name: str, step: float) -> Covariance:
-        other = Covariance(
-            self.problem, {**self.values, name: self.values[name] + step}, self.workers
-        )
-        other.factors = self.factors
-        return other
-
-    def linear_step(self, name: str) -> float:
-        """Return a step over which the covariance is nearly linear in a parameter."""
-        filter = next(f for f in self.structure.powers if name in f.names)
-        value, radii = self.values[name], [w._resolvent.radius_bound for w in filter.weights]
-        radius = radii[filter.names.index(name)]
-        if name == "phi":
-            return 1e-4 * abs(value) or 1e-6 / radius
-        for step in 0.1 ** np.arange(1, 9) / radius:
-            moved = [{**self.values, name: value + s} for s in (-step, step)]
-            around = np.array([filter.coefficients(values) for values in moved])
-            is_dominant = np.abs(around).max(axis=0) @ radii < 1
-            if is_dominant or np.isfinite(filter.logdets(around, self.workers)).all():
-                break
-        return float(step) * 1e-3
 
     @cached_property
     def marginal(self) -> Marginal:
@@ -65,18 +44,35 @@ class Covariance:
     def unfiltered(self, filter: Filter | None, x: Floats, transpose: bool = False) -> Floats:
         if filter is None or x.size == 0:
             return x
-        key = filter, filter.coefficients(self.values).tobytes()
-        if key not in self.factors:
-            self.factors[key] = filter.factor(self.values, self.workers)
-        return self.factors[key].solve(x, transpose, workers=self.workers)
+        if filter not in self.factors:
+            self.factors[filter] = filter.factor(self.values, self.workers)
+        return self.factors[filter].solve(x, transpose, workers=self.workers)
 
-    def field_times(self, x: Floats, variances: Floats | None = None) -> Floats:
-        """Multiply by the covariance of all sites without the nugget. It is linear in K."""
+    @cached_property
+    def _roots(self) -> dict[int, Floats]:
+        if self.structure.row_scale is None and self.structure.islands is None:
+            return {}
+        return {1: np.sqrt(self.variances), -1: self.variances**-0.5, -2: 1 / self.variances}
+
+    def scaled(self, x: Floats, power: int) -> Floats:
+        """Multiply by K^1/2 to the power 1, -1 or -2."""
+        return x * by_site(self._roots[power], x) if self._roots else x
+
+    def gathered(self, x: Floats) -> Floats:
+        """Return K^1/2 M' A^-T L^-T x."""
         s = self.structure
-        x = self.filtered(s.ma, self.unfiltered(s.ar, self.unfiltered(s.lag, x, True), True), True)
-        x = (x.T * (self.variances if variances is None else variances)).T
-        x = self.filtered(s.ma, self.unfiltered(s.conditional, x))
+        x = self.unfiltered(s.ar, self.unfiltered(s.lag, x, True), True)
+        return self.scaled(self.filtered(s.ma, x, True), 1)
+
+    def coloured(self, x: Floats) -> Floats:
+        """Return L^-1 A^-1 M C^-1 K^1/2 x."""
+        s = self.structure
+        x = self.filtered(s.ma, self.unfiltered(s.conditional, self.scaled(x, 1)))
         return self.unfiltered(s.lag, self.unfiltered(s.ar, x))
+
+    def field_times(self, x: Floats) -> Floats:
+        """Multiply by the covariance of all sites without the nugget."""
+        return self.coloured(self.gathered(x))
 
     def innovations(self, r: Floats) -> Floats:
         """Return e = M^-1 A L r."""
@@ -88,21 +84,25 @@ class Covariance:
         if not self.is_sparse:
             return self.marginal.solve(self.problem.masked(r))
         s = self.structure
-        x = (self.filtered(s.conditional, self.innovations(r)).T / self.variances).T
-        return self.filtered(s.lag, self.filtered(s.ar, self.unfiltered(s.ma, x, True), True), True)
+        x = self.scaled(self.filtered(s.conditional, self.innovations(r)), -2)
+        x = self.filtered(s.lag, self.filtered(s.ar, self.unfiltered(s.ma, x, True), True), True)
+        return x.copy() if x is r else x
 
     def mean_regressors(self) -> Floats:
         """Return L^-1 X, which gives the mean of y from beta."""
         return self.unfiltered(self.structure.lag, self.problem.X)
 
-    def whitened_triangle(self, columns: Floats) -> Floats:
-        """Return R with R'R = columns' S^-1 columns, without squaring their condition number."""
+    def balanced(self, columns: Floats) -> tuple[Floats, Floats]:
+        """Return Z and R with Z R = columns, and K^-1/2 Z orthonormal where observed."""
         plain = triangular_factor([columns], self.problem.row_scale(), self.workers)
         # A column that the others explain exactly must not be divided by zero.
         floor = 1e-15 * np.linalg.norm(plain, axis=0) + 1e-150
         plain[np.diag_indices_from(plain)] += np.where(np.abs(plain.diagonal()) < floor, floor, 0)
-        balanced = columns @ back_substitute(plain, np.eye(len(plain)))
-        return upper_cholesky((balanced.T @ self.solve(balanced))[None])[0] @ plain
+        return columns @ back_substitute(plain, np.eye(len(plain))), plain
+
+    def whitened_triangle(self, basis: Floats, plain: Floats) -> Floats:
+        """Return R with R'R = columns' S^-1 columns, from `balanced` columns."""
+        return upper_cholesky((basis.T @ self.solve(basis))[None])[0] @ plain
 
 
 class MarginalReduction:
@@ -112,6 +112,13 @@ class MarginalReduction:
         self.problem, self.workers = problem, workers
         self.factorizations = 0
         self._analyses: dict[bool, Any] = {}
+        self._balanced: tuple[Floats, Floats] | None = None
+
+    def _columns(self, covariance: Covariance) -> tuple[Floats, Floats]:
+        if self._balanced is None or self.problem.structure.lag:
+            columns = np.column_stack([covariance.mean_regressors(), self.problem.y])
+            self._balanced = covariance.balanced(columns)
+        return self._balanced
 
     def __call__(self, points: Points, count: int) -> tuple[Floats, Floats | None]:
         """Return the triangular factor of whitened [L^-1 X, y], and the excess log-determinant."""
@@ -122,8 +129,7 @@ class MarginalReduction:
             covariance = Covariance(self.problem, values, self.workers, self._analyses)
             try:
                 logdets[i] = covariance.marginal.excess_logdet()
-                columns = np.column_stack([covariance.mean_regressors(), self.problem.y])
-                triangles[i] = covariance.whitened_triangle(columns)
+                triangles[i] = covariance.whitened_triangle(*self._columns(covariance))
             except np.linalg.LinAlgError:
                 continue
             self.factorizations += 1 + len(covariance.factors)

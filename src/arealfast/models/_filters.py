@@ -49,9 +49,26 @@ class Filter:
         """Return a positive matrix with an entry wherever `matrix` can have one."""
         return sum(map(abs, self.matrices), sparse.eye_array(self.weights[0].n, format="csr"))
 
+    def _coefficient_slopes(self, name: str, values: Values) -> Floats:
+        return self.sign * np.eye(len(self.names))[self.names.index(name)]
+
+    def _combination(self, coefficients: Floats, x: Floats, transpose: bool) -> Floats:
+        total = None
+        for c, matrix in zip(coefficients, self.matrices, strict=True):
+            if c != 0:
+                part = (matrix.T if transpose else matrix) @ x
+                if c != 1:
+                    part *= c
+                total = part if total is None else np.add(total, part, out=total)
+        return np.zeros(x.shape) if total is None else total
+
     def times(self, values: Values, x: Floats, transpose: bool = False) -> Floats:
-        for_each = zip(self.coefficients(values), self.matrices, strict=True)
-        return x - sum(c * ((matrix.T if transpose else matrix) @ x) for c, matrix in for_each)
+        lagged = self._combination(self.coefficients(values), x, transpose)
+        return np.subtract(x, lagged, out=lagged)
+
+    def slope_times(self, name: str, values: Values, x: Floats, transpose: bool = False) -> Floats:
+        """Multiply by minus the derivative of the filter with respect to one parameter."""
+        return self._combination(self._coefficient_slopes(name, values), x, transpose)
 
     def _shared_pencil(self, workers: int | None) -> Pencil:
         if self._pencil is None:
@@ -119,6 +136,9 @@ class PettittFilter(Filter):
 
     def coefficients(self, values: Values | Points) -> Floats:
         return np.array([values["phi"], -np.abs(values["phi"])]).T
+
+    def _coefficient_slopes(self, name: str, values: Values) -> Floats:
+        return np.array([1, -np.sign(values["phi"])])
 
 
 def named_filter(weights: tuple[Weights, ...], name: str, numbered: bool, sign: int = 1) -> Filter:

@@ -12,6 +12,7 @@ from arealfast._types import Floats
 from arealfast.linalg._pencil import Pencil
 from arealfast.linalg._traces import unit_vectors
 from arealfast.models._covariance import Covariance
+from arealfast.models._filters import Filter
 from arealfast.models._significance import TabularResult
 
 if TYPE_CHECKING:
@@ -56,6 +57,23 @@ def _traces(covariance: Covariance, matrices: list[sparse.csr_array]) -> Floats:
     return traces
 
 
+def _moved(covariance: Covariance, name: str, step: float) -> Covariance:
+    values = {**covariance.values, name: covariance.values[name] + step}
+    return Covariance(covariance.problem, values, covariance.workers)
+
+
+def _linear_step(lag: Filter, covariance: Covariance, name: str) -> float:
+    """Return a step over which L^-1 is nearly linear in a parameter."""
+    radii = [w._resolvent.radius_bound for w in lag.weights]
+    for step in 0.1 ** np.arange(1, 9) / radii[lag.names.index(name)]:
+        moved = [_moved(covariance, name, s).values for s in (-step, step)]
+        around = np.array([lag.coefficients(values) for values in moved])
+        is_dominant = np.abs(around).max(axis=0) @ radii < 1
+        if is_dominant or np.isfinite(lag.logdets(around, covariance.workers)).all():
+            break
+    return float(step) * 1e-3
+
+
 def _mean_diagonals(
     fit: Fit, covariance: Covariance, matrices: list[sparse.csr_array], free: list[str]
 ) -> Floats:
@@ -71,8 +89,8 @@ def _mean_diagonals(
         ]
     rows = [_traces(covariance, matrices)]
     for name in free:
-        step = covariance.linear_step(name)
-        above, below = (_traces(covariance.moved(name, s), matrices) for s in (step, -step))
+        step = _linear_step(lag, covariance, name)
+        above, below = (_traces(_moved(covariance, name, s), matrices) for s in (step, -step))
         rows.append((above - below) / (2 * step))
     return np.array(rows) / n
 

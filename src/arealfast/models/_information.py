@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from arealfast.models._filters import SingleFilter
 from arealfast.models._likelihood import Options
 from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2, Problem
 from arealfast.models._search import Estimate
+from arealfast.models._slopes import Slopes
 
 EXACT_SITES = 1000
 _FIRST_COLOURS = 8
@@ -86,21 +88,42 @@ class _Information:
         mean = regressors @ beta
         lags = [lag.matrices[lag.names.index(self.names[j])] @ mean for j in places]
         shifts = self.covariance.unfiltered(lag, np.column_stack(lags))
-        triangle = self.covariance.whitened_triangle(np.hstack([regressors, shifts]))
+        triangle = self.covariance.whitened_triangle(
+            *self.covariance.balanced(np.hstack([regressors, shifts]))
+        )
         slopes[:, places] = -back_substitute(triangle[:k, :k], triangle[:k, k:])
         left = triangle[k:, k:]
         information[np.ix_(places, places)] = left.T @ left / self.estimate.sigma2
         return slopes, information
 
+    @cached_property
+    def _slopes(self) -> Slopes:
+        basis = None
+        if self.options.reml and self.problem.X.size:
+            root = known_covariance_root(self.estimate) / math.sqrt(self.estimate.sigma2)
+            basis = self.covariance.mean_regressors() @ root
+        return Slopes(self.covariance, self.names, basis)
+
+    def _on_rho(self, information: Floats) -> float:
+        """Return the information on the first parameter that is left once sigma2 is estimated."""
+        taken = information[0, 1] ** 2 / information[1, 1] if len(information) == 2 else 0.0
+        return float(information[0, 0] + self.from_mean[0, 0] - taken)
+
     def _from_curve(self, filter: SingleFilter) -> tuple[Floats, float]:
         """With G = W (I - rho W)^-1, tr G and tr GG come from the log-determinant's curve."""
-        name, n = filter.names[0], self.problem.nobs
+        name, n, size = filter.names[0], self.problem.nobs, len(self.names)
         trace, trace_square = (-d for d in self.estimate.derivatives[name])
-        size = len(self.names)
+        power = abs(self.structure.powers[filter])
+        information = np.array([[power**2 * trace_square, power * trace], [power * trace, n]])
+        information = information[:size, :size] / 2
+        if self.options.reml:
+            whole, information = information, information - self._slopes.restriction_loss()
+            # Taking most of it away would magnify the curve's small error.
+            if not self._on_rho(information) > abs(self._on_rho(whole)) / 2:
+                return self._from_probes()
         if filter is self.structure.conditional:
-            return np.array([[trace_square, trace], [trace, n]])[:size, :size] / 2, 0.0
-        information = np.array([[2 * trace_square, trace], [trace, n / 2]])[:size, :size]
-        known = 2 * trace_square + self.from_mean[0, 0] - (2 * trace**2 / n if size == 2 else 0)
+            return information, 0.0
+        known = self._on_rho(information)
         tolerance = 0.0 if self.exact else SE_TOLERANCE * max(known, 1e-300)
         c, asymmetry = filter.sign * self.estimate.values[name], math.nan
         if filter.tables and not self.exact:
@@ -111,45 +134,18 @@ class _Information:
         information[0, 0] += asymmetry
         return information, error / max(known + asymmetry, 1e-300) / 2
 
-    def _derivative(self, name: str) -> Callable[[Floats], Floats]:
-        """Return the product with the derivative of the covariance."""
-        covariance, islands = self.covariance, self.structure.islands
-        if name == NUGGET:
-            return lambda x: x
-        if name in (SIGMA2, ISLANDS):
-            part = True if islands is None else islands == (name == ISLANDS)
-            return lambda x: covariance.field_times(x, self.structure.variances * part)
-        step = covariance.linear_step(name)
-        below, above = covariance.moved(name, -step), covariance.moved(name, step)
-        return lambda x: (above.field_times(x) - below.field_times(x)) / (2 * step)
-
-    def _precision(self) -> Callable[[Floats], Floats]:
-        """Return the product with S^-1, which under REML also removes the regressors."""
-        if not self.options.reml:
-            return self.covariance.solve
-        root = known_covariance_root(self.estimate) / math.sqrt(self.estimate.sigma2)
-        removed = self.covariance.solve(self.covariance.mean_regressors() @ root)
-        return lambda x: self.covariance.solve(x) - removed @ (removed.T @ x)
-
     def _from_probes(self) -> tuple[Floats, float]:
-        """Sum v' S^-1 S_i S^-1 S_j v / 2 over unit vectors, or over fewer probes."""
-        derivatives, precision = list(map(self._derivative, self.names)), self._precision()
+        """Sum the quadratic forms over unit vectors, or over fewer probes."""
         n, sites = self.problem.n, self.problem.observed_sites
 
         def forms(blocks: Iterable[Floats]) -> Floats:
-            parts = []
-            for probes in blocks:
-                solved = precision(probes)
-                right = [precision(derivative(probes)) for derivative in derivatives]
-                left = (derivative(solved) for derivative in derivatives)
-                parts.append([[np.einsum("ij,ij->j", a, b) for b in right] for a in left])
-            each = np.concatenate(parts, axis=2).T
-            return (each + each.swapaxes(1, 2)) / 4
+            return np.concatenate([self._slopes.forms(probes) for probes in blocks])
 
         colours, graph = _FIRST_COLOURS, None if self.exact else self.structure.graph()
         while graph is not None and 3 * colours < len(sites):
+            colouring = _traces.spread_colours(graph, colours)
             first, second = (
-                forms(_traces.coloured_probes(graph, sites, colours, d)) for d in (0, 1)
+                forms(_traces.coloured_probes(colouring, colours, sites, d)) for d in (0, 1)
             )
             information = (first + second).sum(axis=0) / 2
             error = self._probe_error(information, (first - second) / 2)
@@ -184,7 +180,7 @@ class _Information:
             ) / 2, 0.0
         filters = list(self.structure.powers)
         has_curve = len(filters) == 1 and self.names[0] in self.estimate.derivatives
-        if plain and has_curve and not self.options.reml:
+        if plain and has_curve:
             assert isinstance(filters[0], SingleFilter)
             return self._from_curve(filters[0])
         return self._from_probes()

@@ -18,17 +18,10 @@ from scipy import sparse
 
 from arealfast._types import Floats
 from arealfast.linalg._factor import Factor
-from arealfast.linalg._links import canonical
+from arealfast.linalg._links import canonical, scaled
 from arealfast.linalg._pencil import Pencil
 from arealfast.models._filters import Filter, Values
 from arealfast.models._problem import NUGGET, Problem
-
-
-def _scaled(matrix: sparse.csr_array, rows: Floats, columns: Floats | None = None) -> Any:
-    data = matrix.data * np.repeat(rows, np.diff(matrix.indptr))
-    if columns is not None:
-        data *= columns[matrix.indices]
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
 class Marginal(ABC):
@@ -43,7 +36,7 @@ class Marginal(ABC):
     ) -> None:
         self.problem, self.structure, self.workers = problem, problem.structure, workers
         self.n, self.nugget = problem.n, values.get(NUGGET, 0.0)
-        self.missing = np.flatnonzero(problem.masked(np.ones(self.n)) == 0)
+        self.missing = problem.missing_sites
         self._values, self._analyses = values, analyses
         if (self.nugget > 0) not in analyses:
             # Entries can cancel at particular values, so the pattern comes from positive stand-ins.
@@ -133,9 +126,9 @@ class PrecisionMarginal(Marginal):
         self, matrix_of: Callable[[Filter], Any], variances: Floats, nugget: float, size: float = 0
     ) -> None:
         if self.structure.conditional:
-            self._precision = _scaled(matrix_of(self.structure.conditional), 1 / variances)
+            self._precision = scaled(matrix_of(self.structure.conditional), 1 / variances)
         else:
-            whitener = _scaled(self._autoregression(matrix_of), variances**-0.5)
+            whitener = scaled(self._autoregression(matrix_of), variances**-0.5)
             self._precision = whitener.T.tocsr() @ whitener
         if nugget == 0:
             self._sites_of_rows, self._coupling = self.missing, self._precision[self.missing]
@@ -144,15 +137,17 @@ class PrecisionMarginal(Marginal):
         self._sites_of_rows, self._spread = slice(None), np.full(self.n, math.sqrt(nugget))
         self._spread[self.missing] = 1
         observed = sparse.diags_array(self.problem.masked(np.ones(self.n)), format="csr")
-        self.system = _scaled(self._precision, self._spread, self._spread) + observed
+        self.system = scaled(self._precision, self._spread, self._spread) + observed
 
     def solve(self, r: Floats) -> Floats:
         product = self._precision @ r
         if self.nugget == 0:
             product -= self._coupling.T @ self._solve_system(product[self.missing])
         else:
-            product = self._solve_system((product.T * self._spread).T) / math.sqrt(self.nugget)
-        return self.problem.masked(product)
+            product[self.missing] /= math.sqrt(self.nugget)
+            product = self._solve_system(product)
+        product[self.missing] = 0
+        return product
 
     def precision_diagonal(self) -> Floats:
         if self.nugget > 0:
@@ -179,7 +174,7 @@ class MovingAverageMarginal(Marginal):
     ) -> None:
         assert self.structure.ma is not None
         T, M = self._autoregression(matrix_of), matrix_of(self.structure.ma)
-        N = M @ _scaled(M.T.tocsr(), variances)
+        N = M @ scaled(M.T.tocsr(), variances)
         if nugget > 0:
             N = N + nugget * (T @ T.T)
         self._sites_of_rows = np.concatenate([np.arange(self.n), self.missing])

@@ -3,7 +3,7 @@
 Differences locate a minimum to about 1e-9, where comparing values alone stalls near 1e-7.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import TypeAlias
@@ -81,8 +81,25 @@ def _newton_step(gradient: Floats, hessian: Floats, longest: float) -> tuple[Flo
     return directions @ lengths, is_convex
 
 
-def minimize(objective: Objective, start: Floats, lower: Floats, upper: Floats) -> Minimum:
-    """Run Newton's method within a box. Steps are short, so as not to leave the start's basin."""
+def _leads_to(x: Floats, step: Floats, value: float, known: Minimum) -> bool:
+    """Tell whether a Newton step goes nearly all the way down to a known minimum."""
+    before, after = x - known.x, x + step - known.x
+    rise = before @ known.hessian @ before / 2
+    is_in_bowl = known.converged and 0 < rise / 2 < value - known.value < 2 * rise
+    return bool(
+        is_in_bowl
+        and 16 * after @ after < before @ before
+        and 8 * abs(after @ known.hessian @ after) < rise
+    )
+
+
+def minimize(
+    objective: Objective, start: Floats, lower: Floats, upper: Floats, known: Sequence[Minimum] = ()
+) -> Minimum:
+    """Run Newton's method within a box, stopping early on the way to a `known` minimum.
+
+    Steps are short, so as not to leave the start's basin.
+    """
     x = start.clip(lower, upper)
     value = float(objective(x[None])[0])
     spacing, hessian, longest = np.full(len(x), _SPACING), np.zeros((len(x), len(x))), _LONGEST_STEP
@@ -100,6 +117,9 @@ def minimize(objective: Objective, start: Floats, lower: Floats, upper: Floats) 
         gain = -float(gradient @ step)
         if is_resolved and is_convex and np.all(np.abs(step) < spacing / 4):
             return Minimum((x + step).clip(lower, upper), value - gain / 2, hessian, True)
+        for minimum in known if is_convex else ():
+            if _leads_to(x, step, value, minimum):
+                return minimum
 
         trial = _line_search(objective, x, value, step, gain, lower, upper)
         if trial is None and is_resolved:

@@ -95,7 +95,7 @@ def predict(covariance: Covariance, estimate: Estimate) -> Prediction:
         raise InputError(
             'There is nothing to predict. Give y as NaN at those sites, and pass missing="predict".'
         )
-    sites, regressors = np.flatnonzero(~problem.observed), covariance.mean_regressors()
+    sites, regressors = problem.missing_sites.copy(), covariance.mean_regressors()
     mean, spread = regressors @ coefficients(estimate), regressors @ known_covariance_root(estimate)
     kriged = _kriged(covariance, np.column_stack([problem.y - mean, spread]))[sites]
     from_beta = ((spread[sites] - kriged[:, 1:]) ** 2).sum(axis=1)

@@ -185,9 +185,16 @@ class Problem:
     def observed_sites(self) -> Integers:
         return np.arange(self.n) if self.observed is None else np.flatnonzero(self.observed)
 
+    @cached_property
+    def missing_sites(self) -> Integers:
+        return np.empty(0, np.intp) if self.observed is None else np.flatnonzero(~self.observed)
+
     def masked(self, x: Floats) -> Floats:
         """Return x with zeros in the rows that were not observed."""
-        return x if self.observed is None else (x.T * self.observed).T
+        if self.observed is not None:
+            x = x.copy()
+            x[self.missing_sites] = 0
+        return x
 
     def unmasked(self, x: Floats) -> Floats:
         """Return a vector with NaN at the sites that were not observed."""

@@ -13,7 +13,7 @@ from arealfast.models._axes import Axis, Interval
 from arealfast.models._curves import EstimatedCurve
 from arealfast.models._filters import Values
 from arealfast.models._likelihood import Likelihood
-from arealfast.models._newton import minimize
+from arealfast.models._newton import Minimum, minimize
 from arealfast.models._problem import ISLANDS, SIGMA2
 from arealfast.models._reduction import ExpandedReduction
 
@@ -78,11 +78,20 @@ class _Search:
             limits[j] = [axes[j].coordinate(end) for end in self.expansion.reach()]
         return limits
 
-    def descend(self, axes: Sequence[Axis], start: Floats, radius: float = np.inf) -> _Candidate:
+    def descend(
+        self,
+        axes: Sequence[Axis],
+        start: Floats,
+        radius: float = np.inf,
+        known: list[Minimum] | None = None,
+    ) -> _Candidate:
+        """Find a local minimum. `known` has those found on the same axes, and gains this one."""
+        known = [] if known is None else known
         lower, upper = self.box(axes).T
         start = start.clip(lower, upper)
         lower, upper = np.maximum(lower, start - radius), np.minimum(upper, start + radius)
-        found = minimize(lambda x: self.objective(axes, x), start, lower, upper)
+        found = minimize(lambda x: self.objective(axes, x), start, lower, upper, known)
+        known.append(found)
         x, value, converged = found.x, found.value, found.converged
         # Where the likelihood levels off towards an end, rounding stops the descent short of it.
         for j, t in enumerate(x):
@@ -157,13 +166,11 @@ class _Search:
 
     def explore(self) -> list[_Candidate]:
         for _ in range(_MOST_ADAPTATIONS):
-            candidates = self.ranked(
-                [
-                    self.descend(axes, start)
-                    for axes in itertools.product(*self.likelihood.axes())
-                    for start in self.starts(axes)
-                ]
-            )
+            candidates = []
+            for axes in itertools.product(*self.likelihood.axes()):
+                known: list[Minimum] = []
+                candidates += [self.descend(axes, x, known=known) for x in self.starts(axes)]
+            candidates = self.ranked(candidates)
             if not self.adapt(candidates[0]):
                 break
         return candidates
