@@ -5,6 +5,7 @@ from support.autocorrelation import random_matrix
 import arealfast as af
 from arealfast._kernels.permute import DIFFERENCE, LINEAR, PRODUCT
 from arealfast.explore._conditional import conditional_sums, split_diagonal
+from arealfast.explore._pairs import Pairs
 from arealfast.explore._replay import replayed_dots, replayed_sums, replayed_table
 
 
@@ -24,10 +25,19 @@ def test_table_and_final_state_equal_numpys(n, workers, instruction_set):
     np.testing.assert_array_equal(ours.normal(size=3), theirs.normal(size=3))
 
 
+@pytest.mark.parametrize("n", [2, 34, 65, 1025, 70_000])
+def test_whole_permutations_equal_numpys(n, instruction_set):
+    (ours, theirs), weights = twins(n), np.random.default_rng(0).integers(1000, size=n)
+    table = replayed_table(n + 1, n, 5, ours)
+    np.testing.assert_array_equal(table, [theirs.permutation(n) for _ in range(5)])
+    dots = replayed_dots(weights, np.arange(n), 5, ours)
+    np.testing.assert_array_equal(dots, [weights @ theirs.permutation(n) for _ in range(5)])
+
+
 @pytest.mark.parametrize("permutations", [0, 1, 7001])
 def test_sums_equal_those_of_numpys_permutations(permutations, fail_each_allocation):
     matrix, y = 40 * random_matrix(50, 0, 0.1, self_links=True), np.arange(50.0) ** 2
-    stored, (ours, theirs) = af.Weights(matrix)._matrix, twins(1)
+    stored, (ours, theirs) = Pairs.of(af.Weights(matrix)._matrix), twins(1)
     found = fail_each_allocation(
         lambda: replayed_sums(stored, [PRODUCT, DIFFERENCE], y, permutations, ours, 2)
     )

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from arealfast._errors import InputError
 from arealfast._kernels import permute
@@ -29,7 +28,7 @@ def _twister(random_state: Any) -> Iterator[NDArray[np.uint32]]:
 
 
 def replayed_sums(
-    matrix: sparse.csr_array,
+    pairs: Pairs,
     forms: Sequence[int],
     values: Floats,
     permutations: int,
@@ -38,11 +37,13 @@ def replayed_sums(
 ) -> Floats:
     """Return (len(forms), permutations) sums over links, of `values` as given.
 
-    Draw p shuffles them as the p-th call of `random_state.permutation` would. `matrix` is in
-    the stored form of weights, and each form is `PRODUCT` or `DIFFERENCE`.
+    Draw p shuffles them as the p-th call of `random_state.permutation` would.
     """
-    pairs = Pairs.of(matrix)
-    return _replay(pairs, forms, values, permutations, random_state, workers) / pairs.scale
+    require_memory(8 * len(forms) * permutations, "Keeping these permutations", "Ask for fewer.")
+    row, threads = np.ascontiguousarray(values, np.float64)[None], resolve_workers(workers)
+    with _twister(random_state) as twister:
+        sums = pairs.simulate(list(forms), row, twister, permutations, threads, None)
+    return sums[:, 0] / pairs.scale
 
 
 def replayed_dots(
@@ -52,22 +53,7 @@ def replayed_dots(
     sites = np.arange(len(fixed), dtype=np.int32)
     ends = np.column_stack([sites, sites])
     pairs = Pairs(ends, np.array(fixed, np.float64), sites, sites, np.empty((0, 4)), 1.0)
-    return _replay(pairs, [permute.LINEAR], values, permutations, random_state, workers)[0]
-
-
-def _replay(
-    pairs: Pairs,
-    forms: Sequence[int],
-    values: Floats,
-    permutations: int,
-    random_state: Any,
-    workers: int | None,
-) -> Floats:
-    require_memory(8 * len(forms) * permutations, "Keeping these permutations", "Ask for fewer.")
-    rows = np.ascontiguousarray(values, np.float64)[None]
-    threads = resolve_workers(workers)
-    with _twister(random_state) as twister:
-        return pairs.simulate(list(forms), rows, twister, permutations, threads, None)[:, 0]
+    return replayed_sums(pairs, [permute.LINEAR], values, permutations, random_state, workers)[0]
 
 
 def replayed_table(

@@ -10,7 +10,7 @@ from arealfast._checks import real_array, whole_number
 from arealfast._errors import InputError
 from arealfast._types import Floats
 from arealfast.compat.esda._conditional import Conditional, folded_pvalue
-from arealfast.compat.weights._convert import as_weights
+from arealfast.compat.weights._convert import transformed
 from arealfast.explore._moments import TIE, GraphSums, normal_kurtosis
 from arealfast.explore._pairs import Pairs
 from arealfast.explore._replay import replayed_sums
@@ -30,14 +30,15 @@ class OnGraph:
         return self.w.summary()
 
 
-def linked_matrix(w: Any) -> sparse.csr_array:
-    matrix = as_weights(w)._matrix
+def testable_weights(w: Any, transformation: str) -> tuple[Any, sparse.csr_array]:
+    """Return the transformed weights, and their matrix."""
+    w, matrix = transformed(w, transformation)
     if matrix.shape[0] < _FEWEST_SITES or matrix.nnz == 0:
         raise InputError(
             f"The weights have {matrix.shape[0]} sites and {matrix.nnz} links. A test needs at "
             f"least {_FEWEST_SITES} sites and one link."
         )
-    return matrix
+    return w, matrix
 
 
 def finite_values(values: Any, n: int | None, name: str) -> Floats:
@@ -93,8 +94,7 @@ class LinkSum:
     """Moran's I or Geary's C of one variable, with its variances and draws."""
 
     def __init__(self, statistic: Statistic, y: Floats, matrix: sparse.csr_array) -> None:
-        self._y, self._matrix = y, matrix
-        self._form, self._pairs = statistic.form, Pairs.of(matrix)
+        self._y, self._form, self._pairs = y, statistic.form, Pairs.of(matrix)
         totals, magnitudes, squares, own = self._pairs.slot_sums.T
         # esda's moments count a self-link as a link like any other.
         sums = GraphSums.of(
@@ -112,5 +112,5 @@ class LinkSum:
 
     def draws(self, count: int) -> Floats:
         z = (self._y - self._y.mean()) / self._y.std()
-        sums = replayed_sums(self._matrix, [self._form], z, count, np.random)[0]
+        sums = replayed_sums(self._pairs, [self._form], z, count, np.random)[0]
         return sums * (self._factor * self._pairs.scale / len(z))

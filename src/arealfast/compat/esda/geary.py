@@ -6,7 +6,6 @@ import numpy as np
 
 from arealfast.compat._pysal import twin
 from arealfast.compat.esda import _common as common
-from arealfast.compat.weights._convert import transformed
 from arealfast.explore._statistics import GEARY
 
 _Base: Any = twin("esda.geary", "Geary", "by_col")
@@ -19,8 +18,8 @@ class Geary(common.OnGraph, _Base):
         self, y: Any, w: Any, transformation: str = "r", permutations: int = common.PERMUTATIONS
     ) -> None:
         self.n, self.y = np.size(y), np.asarray(y).flatten()
-        self.w, self.permutations = transformed(w, transformation), permutations
-        matrix, count = common.linked_matrix(self.w), common.draw_count(permutations)
+        self.w, matrix = common.testable_weights(w, transformation)
+        self.permutations, count = permutations, common.draw_count(permutations)
         y = common.varying_values(self.y, matrix.shape[0])
         test = common.LinkSum(GEARY, y, matrix)
         self.VC_rand, self.VC_norm = test.random_variance, test.normal_variance

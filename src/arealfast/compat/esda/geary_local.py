@@ -9,7 +9,6 @@ from arealfast._kernels import permute
 from arealfast.compat._pysal import twin
 from arealfast.compat.esda import _common as common
 from arealfast.compat.esda._conditional import conditional_test
-from arealfast.compat.weights._convert import transformed
 from arealfast.weights._matrix import link_rows
 
 _Base: Any = twin("esda.geary_local", "Geary_Local", "get_params", "set_params")
@@ -44,7 +43,7 @@ class Geary_Local(_Base):
         count = common.draw_count(self.permutations)
         if self.labels and not count:
             raise InputError("Labels need p-values. Set permutations, or labels=False.")
-        matrix = common.linked_matrix(transformed(self.connectivity, "r"))
+        matrix = common.testable_weights(self.connectivity, "r")[1]
         x = common.varying_values(x, matrix.shape[0], "x")
         z, rows = (x - x.mean()) / x.std(), link_rows(matrix.indptr)
         self.localG = np.bincount(rows, matrix.data * (z[rows] - z[matrix.indices]) ** 2, len(z))

@@ -12,9 +12,10 @@ from arealfast._types import Floats
 from arealfast.compat._pysal import twin
 from arealfast.compat.esda import _common as common
 from arealfast.compat.esda._conditional import conditional_test
-from arealfast.compat.weights._convert import as_pysal, as_weights, is_graph, transformed
+from arealfast.compat.weights._convert import as_pysal, as_weights, is_graph
 from arealfast.compat.weights._links import Links
 from arealfast.compat.weights.weights import W
+from arealfast.explore._pairs import Pairs
 from arealfast.explore._replay import replayed_sums
 
 _GlobalBase: Any = twin("esda.getisord", "G", "by_col")
@@ -26,8 +27,8 @@ class G(common.OnGraph, _GlobalBase):
 
     def __init__(self, y: Any, w: Any, permutations: int = common.PERMUTATIONS) -> None:
         self.n, self.y = np.size(y), np.asarray(y).flatten()
-        self.w, self.permutations = transformed(w, "B"), permutations
-        matrix, count = common.linked_matrix(self.w), common.draw_count(permutations)
+        self.w, matrix = common.testable_weights(w, "B")
+        self.permutations, count = permutations, common.draw_count(permutations)
         y = common.varying_values(self.y, matrix.shape[0])
         self._set_moments(y, matrix)
         self.y2, self.den_sum, self.num = y * y, y.sum() ** 2 - y @ y, y * (matrix @ y)
@@ -37,7 +38,7 @@ class G(common.OnGraph, _GlobalBase):
         self.z_norm = common.ratio(self.G - self.EG, np.sqrt(max(self.VG, 0)))
         self.p_norm = common.tail(self.z_norm)
         if count:
-            draws = replayed_sums(matrix, [permute.PRODUCT], y, count, np.random)[0]
+            draws = replayed_sums(Pairs.of(matrix), [permute.PRODUCT], y, count, np.random)[0]
             common.set_global_draws(self, "G", self.G, draws / self.den_sum)
 
     def _set_moments(self, y: Floats, matrix: sparse.csr_array) -> None:
@@ -108,8 +109,8 @@ class G_Local(_LocalBase):
     ) -> None:
         how = one_of(str(transform).upper(), "transform", ("R", "B"))
         self.n, self.y, self.w_transform = np.size(y), np.asarray(y).flatten(), transform
-        self.w, self.permutations = transformed(_starred(as_pysal(w), star, how), how), permutations
-        matrix, count = common.linked_matrix(self.w), common.draw_count(permutations)
+        self.w, matrix = common.testable_weights(_starred(as_pysal(w), star, how), how)
+        self.permutations, count = permutations, common.draw_count(permutations)
         y = common.varying_values(self.y, matrix.shape[0])
         self.star, self.y_sum = bool((matrix.diagonal() > 0).any()), y.sum()
         totals = self.y_sum - y * (not self.star)

@@ -12,7 +12,8 @@ from arealfast._kernels import permute
 from arealfast._types import Floats
 from arealfast.compat._pysal import twin
 from arealfast.compat.esda import _common as common
-from arealfast.compat.weights._convert import is_graph, transformed
+from arealfast.compat.weights._convert import as_weights, is_graph
+from arealfast.explore._pairs import Pairs
 from arealfast.explore._replay import replayed_dots, replayed_sums
 
 _Base: Any = twin("esda.join_counts", "Join_Counts", "by_col")
@@ -31,7 +32,8 @@ def _drawn_tables(matrix: sparse.csr_array, y: Floats, count: int) -> Floats:
         stream = np.random.RandomState()
         stream.set_state(np.random.get_state())  # noqa: NPY002
         lead = replayed_dots(imbalance, y, count, stream)
-    both, mixed = replayed_sums(matrix, [permute.PRODUCT, permute.DIFFERENCE], y, count, np.random)
+    forms = [permute.PRODUCT, permute.DIFFERENCE]
+    both, mixed = replayed_sums(Pairs.of(matrix), forms, y, count, np.random)
     return _tables(matrix.nnz, both, both + (mixed + lead) / 2, both + (mixed - lead) / 2)
 
 
@@ -51,19 +53,16 @@ class Join_Counts(_Base):
     def __init__(
         self, y: Any, w: Any, permutations: int = common.PERMUTATIONS, drop_islands: bool = True
     ) -> None:
-        self.w, self.y, self.permutations = (
-            transformed(w, "b"),
-            np.asarray(y).flatten(),
-            permutations,
-        )
-        matrix, count = common.linked_matrix(self.w), common.draw_count(permutations)
+        self.w, matrix = common.testable_weights(w, "b")
+        self.y, self.permutations = np.asarray(y).flatten(), permutations
+        count = common.draw_count(permutations)
         y = common.varying_values(self.y, matrix.shape[0])
         if len(others := np.flatnonzero((y != 0) & (y != 1))):
             raise InputError(f"y is {y[others[0]]:g} at site {others[0]}. Code it as 0 and 1.")
         self.J, self._drop_islands = matrix.nnz / 2, drop_islands
         if not drop_islands:
             loops = sparse.diags_array(np.diff(matrix.indptr) == 0, dtype=float)
-            matrix = common.linked_matrix(matrix + loops)
+            matrix = as_weights(matrix + loops)._matrix
         lag = matrix @ y
         self._table = table = _tables(matrix.nnz, y @ lag, y @ matrix.sum(axis=1), lag.sum())
         if not _expected(table).all():

@@ -11,7 +11,6 @@ from arealfast.compat._pysal import other_names, twin
 from arealfast.compat.esda import _common as common
 from arealfast.compat.esda._common import PERMUTATIONS, OnGraph
 from arealfast.compat.esda._conditional import conditional_test
-from arealfast.compat.weights._convert import transformed
 from arealfast.explore._replay import replayed_dots
 from arealfast.explore._statistics import MORAN
 
@@ -39,9 +38,9 @@ class Moran(OnGraph, _MoranBase):
         two_tailed: bool = True,
     ) -> None:
         # The attributes are set in esda's order, which is that of a correlogram's columns.
-        self.y, self.w = np.asarray(y).flatten(), transformed(w, transformation)
+        self.y, count = np.asarray(y).flatten(), common.draw_count(permutations)
+        self.w, matrix = common.testable_weights(w, transformation)
         self.permutations, self.n = permutations, len(self.y)
-        matrix, count = common.linked_matrix(self.w), common.draw_count(permutations)
         y = common.varying_values(self.y, matrix.shape[0])
         test = common.LinkSum(MORAN, y, matrix)
         self.z, self.z2ss, self.EI = (y - y.mean()) / y.std(), self.n * y.var(), -1 / (self.n - 1)
@@ -95,9 +94,8 @@ class Moran_BV(OnGraph, _BivariateBase):
         self, x: Any, y: Any, w: Any, transformation: str = "r", permutations: int = PERMUTATIONS
     ) -> None:
         self.y, self.x = np.asarray(y).flatten(), np.asarray(x).flatten()
-        w, count = transformed(w, transformation), common.draw_count(permutations)
-        matrix = common.linked_matrix(w)
-        n = matrix.shape[0]
+        w, matrix = common.testable_weights(w, transformation)
+        n, count = matrix.shape[0], common.draw_count(permutations)
         x, y = common.varying_values(x, n, "x"), common.varying_values(y, n)
         self.zx, self.zy = ((values - values.mean()) / values.std(ddof=1) for values in (x, y))
         self.den, self.w = n - 1.0, w
@@ -140,8 +138,8 @@ class Moran_Local(_LocalBase):
         seed: int | None = None,
         island_weight: float = 0,
     ) -> None:
-        self.y, w = np.asarray(y).flatten(), transformed(w, transformation)
-        matrix, count = common.linked_matrix(w), common.draw_count(permutations)
+        self.y, count = np.asarray(y).flatten(), common.draw_count(permutations)
+        w, matrix = common.testable_weights(w, transformation)
         y = common.varying_values(self.y, matrix.shape[0])
         self.n, self.n_1 = len(y), len(y) - 1
         self.z = z = (y - y.mean()) / y.std()

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from arealfast._errors import InputTypeError
 from arealfast._extras import is_instance
-from arealfast.compat.weights._links import Links
+from arealfast.compat.weights._links import Links, checked_transform
 from arealfast.compat.weights.weights import W
 from arealfast.weights import Weights
 from arealfast.weights._parts import Parts
@@ -49,10 +49,18 @@ def as_pysal(w: Any) -> Any:
     return W._from_links(Links.of(as_weights(w)), w.ids if isinstance(w, Weights) else None)
 
 
-def transformed(w: Any, how: str) -> Any:
-    """Apply a transformation as esda does: in place on a `W`, and to a copy of anything else."""
-    w = as_pysal(w)
+def transformed(w: Any, how: str) -> tuple[Any, sparse.csr_array]:
+    """Apply a transformation as esda does: in place on a `W`, and to a copy of anything else.
+
+    Return those weights, and their matrix.
+    """
+    w, links = as_pysal(w), None
     if is_graph(w):
-        return w.transform(how)
-    w.transform = how
-    return w
+        w = w.transform(how if callable(how) else checked_transform(how))
+    else:
+        how = checked_transform(how)
+        # libpysal's own loop is slow, and prints a line for each island.
+        if not isinstance(w, W) and how not in w.transformations:
+            links = Links.add_transformation(w, how)
+        w.transform = how
+    return w, (as_weights(w) if links is None else links.weights())._matrix

@@ -1,6 +1,8 @@
 """Weights as PySAL lists them: each site's neighbours in any order, zero weights included."""
 
+import array
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, pairwise
 from typing import Any, Self
@@ -8,13 +10,30 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from arealfast._checks import one_of
 from arealfast._errors import InputError
 from arealfast._types import Floats, Integers
 from arealfast.weights import Weights
 from arealfast.weights._matrix import canonical_matrix, link_rows
 from arealfast.weights._parts import Parts
 
-TRANSFORMS = ("O", "B", "R", "D", "V")
+_TRANSFORMS = ("O", "B", "R", "D", "V")
+
+
+def _positions(sites: list[Any], ids: Sequence[Any]) -> Integers:
+    """Find each site among the ids, or raise a `KeyError`."""
+    n = len(ids)
+    # Most weights number their sites in order, which saves a look-up for every link.
+    if list(ids) == list(range(n)):
+        with suppress(TypeError, OverflowError):
+            positions = np.frombuffer(array.array("i", sites), np.intc)
+            if np.all((positions >= 0) & (positions < n)):
+                return positions
+    return np.fromiter(map(dict(zip(ids, range(n), strict=True)).__getitem__, sites), np.int32)
+
+
+def checked_transform(value: Any) -> str:
+    return one_of(value.upper() if isinstance(value, str) else value, "transform", _TRANSFORMS)
 
 
 @dataclass(frozen=True)
@@ -32,10 +51,9 @@ class Links:
     def from_dicts(
         cls, ids: Sequence[Any], neighbors: Mapping[Any, Any], weights: Mapping[Any, Any]
     ) -> Self:
-        position = dict(zip(ids, range(len(ids)), strict=True))
         try:
             rows, value_rows = [neighbors[i] for i in ids], [weights[i] for i in ids]
-            indices = np.fromiter(map(position.__getitem__, chain.from_iterable(rows)), np.int32)
+            indices = _positions(list(chain.from_iterable(rows)), ids)
         except KeyError as error:
             raise InputError(
                 f"The weights mention {error.args[0]!r}, but lack it in their neighbors, weights "
@@ -47,6 +65,15 @@ class Links:
             raise InputError(f"Site {ids[uneven[0]]!r} needs one weight for each neighbour.")
         values = np.fromiter(chain.from_iterable(value_rows), np.float64, len(indices))
         return cls(np.append(0, np.cumsum(counts)), indices, values)
+
+    @classmethod
+    def add_transformation(cls, w: Any, how: str) -> Self:
+        """Standardise the original weights of a `W` that holds dicts, and file them in it."""
+        original = w.transformations["O"]
+        links = cls.from_dicts(w.id_order, w.neighbors, original).transformed(how)
+        rows = links.by_site(w.id_order, links.values.tolist())
+        w.transformations[how] = original | rows  # in the original's order
+        return links
 
     @property
     def n(self) -> int:

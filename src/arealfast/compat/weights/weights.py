@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from arealfast._checks import one_of
 from arealfast._errors import InputError, warn
 from arealfast._extras import require
 from arealfast.compat._pysal import installed, other_names, twin
-from arealfast.compat.weights._links import TRANSFORMS, Links
+from arealfast.compat.weights._links import Links, checked_transform
 from arealfast.weights import Weights
 from arealfast.weights._ids import checked_ids
 
@@ -145,14 +144,10 @@ class W(_Base):
 
     def set_transform(self, value: str = "B") -> None:
         """Standardise the original weights: O (none), B, R, D or V."""
-        how = one_of(value.upper() if isinstance(value, str) else value, "transform", TRANSFORMS)
+        how = checked_transform(value)
         if self._uses_dicts():
             if how not in self.transformations:
-                ids = self._id_order
-                links = Links.from_dicts(ids, self.neighbors, self.transformations["O"])
-                self.transformations[how] = links.by_site(
-                    ids, links.transformed(how).values.tolist()
-                )
+                Links.add_transformation(self, how)
             self.weights = self.transformations[how]
         elif how == self._transform:
             return
