@@ -93,6 +93,12 @@ static af_status sort_and_tally(af_run *run, af_bands *bands, const af_pair_bloc
     return status;
 }
 
+/* One for each variable, in the observed order and in each permutation. */
+static int64_t lanes_of(const af_bands *bands)
+{
+    return bands->variables * (1 + bands->permutations);
+}
+
 static af_status sum_group(void *data, int64_t group, int worker)
 {
     const band_job *job = data;
@@ -101,15 +107,16 @@ static af_status sum_group(void *data, int64_t group, int worker)
     double *rows = job->rows + (int64_t)worker * AF_LANES * n;
     af_lanes *lanes = job->lanes + worker * ((int64_t)n + bands->count), *sums = lanes + n;
     int64_t first = group * AF_LANES;
-    int used = af_lanes_in_use(first, 1 + bands->permutations);
+    int used = af_lanes_in_use(first, lanes_of(bands));
 
     memset(sums, 0, (size_t)bands->count * sizeof *sums);
     for (int64_t l = 0; l < used; l++) {
-        if (first + l > 0)
-            AF_DISPATCH(job->run, af_shuffle)
-            (bands->key, first + l - 1, n, bands->values, rows + l * n);
+        const double *values = bands->values + (first + l) / (1 + bands->permutations) * n;
+        int64_t draw = (first + l) % (1 + bands->permutations);
+        if (draw > 0)
+            AF_DISPATCH(job->run, af_shuffle)(bands->key, draw - 1, n, values, rows + l * n);
         else
-            memcpy(rows, bands->values, (size_t)n * sizeof *rows);
+            memcpy(rows + l * n, values, (size_t)n * sizeof *rows);
         for (int32_t b = 0; b < bands->count; b++)
             sums[b][l] = bands->sums[(first + l) * bands->count + b];
     }
@@ -139,7 +146,7 @@ af_status af_add_block(af_run *run, af_bands *bands, const af_pair_block *block)
     if (ends && sorted && job.lanes && job.rows)
         status = sort_and_tally(run, bands, block, ends, sorted);
     if (status == AF_OK)
-        status = af_parallel_for(run, af_groups_of_lanes(1 + bands->permutations), sum_group, &job);
+        status = af_parallel_for(run, af_groups_of_lanes(lanes_of(bands)), sum_group, &job);
     af_free(ends);
     af_free(sorted);
     af_free(job.lanes);

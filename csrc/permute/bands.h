@@ -18,10 +18,11 @@ typedef struct {
     int64_t *pairs;       /* (count): pairs that first appear in a band, in either direction */
 
     af_form form;
-    const double *values;
+    int64_t variables;
+    const double *values; /* (variables, n) */
     int64_t permutations;
     uint64_t key;
-    double *sums; /* (1 + permutations, count), the observed order first */
+    double *sums; /* (variables, 1 + permutations, count), the observed order first */
 } af_bands;
 
 typedef struct {
@@ -31,7 +32,8 @@ typedef struct {
     double *returns; /* the length of the way back, or infinity; NULL where it is the same */
 } af_pair_block;
 
-/* Advances by one for each row, under the observed order and under each permutation. */
+/* Advances by one for each row of each variable, under the observed order and under each
+ * permutation. */
 af_status af_add_block(af_run *run, af_bands *bands, const af_pair_block *block);
 
 #endif

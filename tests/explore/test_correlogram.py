@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 from support.autocorrelation import (
@@ -18,7 +19,7 @@ from support.autocorrelation import (
 
 import arealfast as af
 from arealfast._kernels import runtime
-from arealfast.explore import _bands
+from arealfast.explore import _layouts
 
 POINTS = np.random.default_rng(0).random((60, 2))
 Y = POINTS[:, 0] + np.random.default_rng(1).normal(0, 0.2, 60)
@@ -82,8 +83,31 @@ def test_draws_are_permutations_shared_by_all_bands(name, dense):
 def test_same_bits_in_any_blocks_threads_and_instruction_set(source, instruction_set, monkeypatch):
     whole = af.correlogram(Y, source, rng=0, workers=3, permutations=3999)
     runtime.use_instruction_set("baseline")
-    monkeypatch.setattr(_bands, "_most_pairs", lambda n: 70)
+    monkeypatch.setattr(_layouts, "_most_pairs", lambda n: 70)
     assert_same_test(whole, af.correlogram(Y, source, rng=0, workers=1, permutations=3999))
+
+
+@pytest.mark.parametrize("source", [POINTS, af.Weights.knn(POINTS, 3)])
+@pytest.mark.parametrize("form", [pd.DataFrame, sparse.csr_array])
+@pytest.mark.parametrize("permutations", [0, 10])
+def test_each_column_equals_its_own_call(source, form, permutations):
+    table = np.c_[Y, np.ones(60), POINTS, Y * 1e300, np.full(60, np.nan)]
+    table[7, 3] = np.nan
+    options = {"permutations": permutations, "missing": "drop", "rng": 0}
+    with pytest.warns(af.ArealWarning, match="column 1 of y: it is constant|column 5 of y"):
+        many = af.correlogram(form(table), source, **options)
+    assert np.isnan(many.statistic[[1, 5]]).all()
+    for j in (0, 2, 3, 4):
+        alone = af.correlogram(table[:, j], source, **options)
+        assert_same_test(many, alone, lambda values, j=j: values[j])
+        pd.testing.assert_frame_equal(many.to_frame().loc[j], alone.to_frame())
+        assert many.n[j] == alone.n
+    assert "variable" in repr(many)
+
+
+def test_a_subgraph_without_links_has_no_pairs():
+    result = af.correlogram([1, np.nan, 2, np.nan, 4], path(5), lags=2, missing="drop")
+    assert result.pairs.tolist() == [0, 0]
 
 
 def test_envelopes_by_permutation_and_by_moments_are_close():
@@ -110,7 +134,7 @@ def test_polygons_on_the_globe_with_shuffled_and_missing_data():
 
 def test_default_distances_stay_short_on_a_large_map():
     points = np.random.default_rng(0).random((20_000, 2))
-    reach = _bands.default_distances(_bands.Points(points, False, None))[-1]
+    reach = _layouts._default_distances(_layouts.Points(points, False, None))[-1]
     assert 20_000 * np.pi * reach**2 == pytest.approx(1000, rel=0.3)
 
 
@@ -127,7 +151,8 @@ def test_default_distances_stay_short_on_a_large_map():
         ({"points": path(60), "lags": 10**13}, "GB"),
         ({"points": np.zeros((60, 2))}, "coincide"),
         ({"y": np.ones(60)}, "constant"),
-        ({"y": POINTS}, "one at a time"),
+        ({"points": None, "w": POINTS}, "must be an arealfast Weights"),
+        ({"y": np.r_[Y[:2], [np.nan] * 58], "missing": "drop"}, "fewer than 3"),
         ({"y": pd.Series(Y[:5])}, "5 rows"),
         ({"statistic": "g"}, "'geary'"),
     ],

@@ -59,9 +59,10 @@ def test_results_equal_the_local_ones(executor):
         (af.geary, sparse.csr_array(y)),
         (af.local_moran, y),
         (af.join_counts, Y > 1),
+        (af.correlogram, y),
     ]:
-        found = test(table, W, 49, missing="drop", rng=1, executor=executor)
-        assert_same_test(found, test(table, W, 49, missing="drop", rng=1))
+        found = test(table, W, permutations=49, missing="drop", rng=1, executor=executor)
+        assert_same_test(found, test(table, W, permutations=49, missing="drop", rng=1))
 
 
 def test_warnings_reach_the_caller(executor):

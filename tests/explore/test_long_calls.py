@@ -7,7 +7,7 @@ import pytest
 
 import arealfast as af
 from arealfast._kernels import runtime
-from arealfast.explore import _columnwise, _correlogram, _global
+from arealfast.explore import _batches
 
 W = af.Weights.lattice((100, 100))
 Y = np.random.default_rng(0).random(10_000) > 0.5
@@ -19,13 +19,13 @@ every = pytest.mark.parametrize(
 @pytest.fixture
 def replace_bar(monkeypatch):
     def replace(bar):
-        for module in (_columnwise, _correlogram, _global):
-            monkeypatch.setattr(module, "progress_bar", contextmanager(bar))
+        monkeypatch.setattr(_batches, "progress_bar", contextmanager(bar))
 
     return replace
 
 
 @every
+@pytest.mark.filterwarnings("ignore:The result is NaN")
 def test_progress_adds_up_to_its_total(test, replace_bar):
     steps = []
 
@@ -35,7 +35,15 @@ def test_progress_adds_up_to_its_total(test, replace_bar):
 
     replace_bar(bar)
     test(Y, W, permutations=30)
-    assert steps
+    assert min(steps) >= 0
+    steps.clear()
+    test(
+        np.c_[Y, np.ones(W.n), np.where(Y, np.nan, 0), np.r_[np.nan, Y[1:]]],
+        W,
+        permutations=3,
+        missing="drop",
+    )
+    assert min(steps) >= 0
 
 
 def test_a_bar_shows_only_on_request(capsys):

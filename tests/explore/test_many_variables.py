@@ -98,3 +98,11 @@ def test_sparse_input_stays_sparse_and_unchanged():
     tracemalloc.stop()
     assert peak < 0.05 * 8 * 10_000 * 3000
     assert (table != before).nnz == 0
+
+
+@pytest.mark.parametrize("form", [sparse.csr_array, sparse.csc_array])
+def test_a_damaged_sparse_matrix_is_refused(counts, form):
+    table = form(counts)
+    table.indices[3] = 10**9
+    with pytest.raises(af.ArealError, match="index outside its shape"):
+        af.moran(table, W)

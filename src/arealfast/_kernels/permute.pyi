@@ -54,7 +54,6 @@ def add_block(
     bands: Any,
     block: Any,
     form: int,
-    values: Floats,
     key: int,
     workers: int,
     advance: Callable[[int], None] | None,

@@ -1,6 +1,7 @@
 """Tests of spatial autocorrelation."""
 
-from arealfast.explore._correlogram import Correlogram, correlogram
+from arealfast.explore._correlogram import correlogram
+from arealfast.explore._correlogram_result import Correlogram
 from arealfast.explore._global import geary, moran
 from arealfast.explore._global_result import GlobalTest
 from arealfast.explore._join_counts import JoinCounts, join_counts

@@ -1,73 +1,53 @@
 """Tests that take their variables one at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from functools import partial
+from typing import TypeAlias
 
-from arealfast._executor import map_batches
-from arealfast._progress import Advance, progress_bar
-from arealfast._types import Floats
+from arealfast._progress import Advance
+from arealfast._types import Floats, Integers
+from arealfast.explore._batches import Found, Outcome, Runner
 from arealfast.explore._options import Options
 from arealfast.explore._sample import CONSTANT, Sample, Untestable
 from arealfast.explore._variables import Block, Variables
 from arealfast.weights._weights import Weights
 
-Found: TypeAlias = dict[str, Any]
 ColumnTest: TypeAlias = Callable[[Floats, Sample, Options, int, Advance | None], Found]
 """Takes the varying values of the sample's sites, the threads, and a counter of its progress."""
 
-
-@dataclass(frozen=True)
-class _Plan:
-    test: ColumnTest
-    w: Weights
-    options: Options
-    advance: Advance | None
+# A batch's results travel back together, and can be many times its size.
+_MOST_COLUMNS = 8
 
 
-def _test_block(plan: _Plan, block: Block, workers: int) -> list[tuple[int, Found | str]]:
-    positions = block.positions.tolist()
-    try:
-        sample = Sample.of(plan.w, block.present, plan.options.drop_islands)
-    except Untestable as reason:
-        return [(position, str(reason)) for position in positions]
+def _test_block(
+    test: ColumnTest,
+    w: Weights,
+    options: Options,
+    block: Block,
+    workers: int,
+    advance: Advance | None,
+) -> list[Outcome]:
+    sample = Sample.of(w, block.present, options.drop_islands)
 
-    def outcome(y: Floats) -> Found | str:
-        if y.min() == y.max():
-            return CONSTANT
+    def outcome(j: int) -> Found | str:
+        y = sample.take(block.column(j))
         try:
-            return plan.test(y, sample, plan.options, workers, plan.advance)
+            return test(y, sample, options, workers, advance) if y.min() < y.max() else CONSTANT
         except Untestable as reason:
             return str(reason)
 
-    return [(p, outcome(sample.take(block.column(j)))) for j, p in enumerate(positions)]
+    return [(block.positions[j : j + 1], outcome(j)) for j in range(len(block.positions))]
 
 
 def each_column(
     test: ColumnTest,
     variables: Variables,
-    w: Weights,
     options: Options,
-    workers: int | None,
-    executor: Any,
-    progress: bool | None,
+    runner: Runner,
     units: tuple[int, str],
-) -> Iterator[tuple[int, Found]]:
-    """Yield the position and result of each column that has one, then report the others.
-
-    `units` is how far `test` advances on one column, and in what.
-    """
-    size = 1 if executor is None else min(variables.columns_per_batch(executor), 8)
-    blocks, faults = variables.blocks(w, options.drop_missing, size), {}
-    per_column, unit = units
-    with progress_bar(progress, variables.count * per_column, unit) as advance:
-        plan = _Plan(test, w, options, advance if executor is None else None)
-        for outcomes in map_batches(_test_block, plan, blocks, executor, workers):
-            for position, found in outcomes:
-                if isinstance(found, str) or executor is not None:
-                    advance(per_column)
-                if isinstance(found, str):
-                    faults[position] = found
-                else:
-                    yield position, found
-    variables.report(faults)
+) -> Iterator[tuple[Integers, Found]]:
+    """Yield each column's position, as an array of one, and result; see `Runner.results`."""
+    size = 1
+    if runner.executor is not None:
+        size = min(variables.columns_per_batch(runner.executor), _MOST_COLUMNS)
+    return runner.results(partial(_test_block, test, variables.w, options), variables, size, units)

@@ -1,100 +1,28 @@
 """Autocorrelation as a function of distance, or of lag in a graph."""
 
-import numbers
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from arealfast._checks import finite_number, flag, one_of, real_array, whole_number
+from arealfast._checks import flag, one_of
 from arealfast._errors import InputError
-from arealfast._extras import require
-from arealfast._kernels import permute
-from arealfast._progress import progress_bar
-from arealfast._resources import require_memory, resolve_workers
-from arealfast._summary import Summary, Table
-from arealfast._types import Floats, Integers
-from arealfast.explore._bands import (
-    Bands,
-    PairBlock,
-    default_distances,
-    pairs_by_distance,
-    pairs_by_lag,
-)
-from arealfast.explore._global_result import TestResult
+from arealfast._progress import Advance
+from arealfast._types import Booleans, Floats, Integers
+from arealfast.explore._bands import Bands
+from arealfast.explore._batches import Found, Outcome, Runner, blank_tests, gathered
+from arealfast.explore._correlogram_result import Correlogram
+from arealfast.explore._layouts import ByDistance, ByLag, Layout
 from arealfast.explore._moments import standardized
-from arealfast.explore._options import Options
-from arealfast.explore._pairs import unit_scale, useful_workers
-from arealfast.explore._sample import CONSTANT, FEWEST_SITES, require_testable
-from arealfast.explore._statistics import GEARY, MORAN, TEST_FIELDS, Statistic
-from arealfast.explore._variables import Variables
-from arealfast.weights._matrix import frozen_matrix
-from arealfast.weights._parts import Parts
-from arealfast.weights._points import Points, read_points
+from arealfast.explore._options import Options, require_weights
+from arealfast.explore._pairs import unit_scale
+from arealfast.explore._sample import CONSTANT, require_enough_sites
+from arealfast.explore._statistics import GEARY, MORAN, Statistic
+from arealfast.explore._variables import Block, Variables
+from arealfast.weights._points import read_points
 from arealfast.weights._weights import Weights
 
 _STATISTICS = {"moran": MORAN, "geary": GEARY}
-_DEFAULT_LAGS = 5
-# As in Weights.distance_band, rounding on the globe does not move a pair off a limit.
-_ROUNDING_KM = 2.5e-11
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Correlogram(TestResult):
-    """The result of `correlogram`, with one value for each band. A band without pairs has NaN.
-
-    Attributes
-    ----------
-    distances : ndarray
-        The upper limit of each band: a distance, or a number of links.
-    by : {"distance", "lag"}
-        Which of the two.
-    pairs : ndarray
-        The number of pairs of sites in each band, each pair counted once.
-    cumulative : bool
-        Whether a band includes the ones before it.
-    statistic, expected, variance, z, pvalue, pvalue_permutation, simulated
-        As in `GlobalTest`; `simulated` is (bands, permutations).
-    n, name, style, permutations, alternative, assumption
-        As in `GlobalTest`.
-    """
-
-    distances: Any
-    by: str
-    pairs: Integers
-    cumulative: bool
-    simulated: Floats
-
-    def envelope(self, level: float = 0.95) -> tuple[Floats, Floats]:
-        """Return the limits that hold `level` of each band's statistic without autocorrelation.
-
-        They are quantiles of the permutations, or without any, of the normal approximation.
-        """
-        from scipy.special import ndtri
-
-        if not 0 < finite_number(level, "level") < 1:
-            raise InputError(f"level must be between 0 and 1, such as 0.95, not {level}.")
-        tails = np.array([1 - level, 1 + level]) / 2
-        if self.permutations:
-            lower, upper = np.quantile(self.simulated, tails, axis=1)
-        else:
-            lower, upper = self.expected + np.outer(ndtri(tails), np.sqrt(self.variance))
-        return lower, upper
-
-    def _table(self) -> dict[str, Any]:
-        return {self.by: self.distances, "pairs": self.pairs, **self._columns()}
-
-    def summary(self) -> Summary:
-        """Return the correlogram as printable text."""
-        facts = self._facts() | {"Bands": "cumulative" if self.cumulative else "rings"}
-        return Summary.of(f"{self.name} by {self.by}", facts, [Table(self._table())])
-
-    def to_frame(self) -> Any:
-        """Return a pandas DataFrame with one row for each band, and its 95% envelope."""
-        lower, upper = self.envelope()
-        frame = require("pandas").DataFrame(self._table() | {"lower": lower, "upper": upper})
-        return frame.set_index(self.by)
 
 
 def correlogram(
@@ -113,6 +41,7 @@ def correlogram(
     missing: str = "raise",
     rng: Any = None,
     workers: int | None = None,
+    executor: Any = None,
     progress: bool | None = None,
 ) -> Correlogram:
     """Show how autocorrelation changes with distance, or with lag in a graph.
@@ -122,8 +51,8 @@ def correlogram(
 
     Parameters
     ----------
-    y : array or Series
-        One variable.
+    y : array, Series, DataFrame or SciPy sparse matrix
+        One variable, (n,), or m of them, (n, m), which share each search for pairs.
     points : array, geometries or Weights
         Coordinates, or geometries, which stand for their centroids; or weights, for lags.
     distances : sequence of float, optional
@@ -139,7 +68,7 @@ def correlogram(
         default). A ring holds the pairs at exactly its lag.
     metric : {"euclidean", "haversine"}, optional
         As for `Weights.knn`: by default the CRS decides, and great circles are in km.
-    permutations, alternative, assumption, missing, rng, workers, progress
+    permutations, alternative, assumption, missing, rng, workers, executor, progress
         As for `moran`. All bands see the same permutations.
 
     Returns
@@ -148,118 +77,85 @@ def correlogram(
     """
     options = Options.checked(permutations, alternative, "keep", missing, rng, assumption)
     chosen = _STATISTICS[one_of(statistic, "statistic", _STATISTICS)]
-    cumulative, threads = flag(cumulative, "cumulative"), resolve_workers(workers)
-    if (points is None) == (w is None):
-        raise InputError("Give either points, for distances, or weights, for lags.")
-    source = w if points is None else points
-    if isinstance(source, Weights):
-        if distances is not None or metric is not None:
-            raise InputError("distances and metric go with points. With weights, pass lags=.")
-        layout = _by_lag(y, source, lags, options)
-    else:
-        if lags is not None:
-            raise InputError("lags go with an arealfast Weights. With points, pass distances=.")
-        layout = _by_distance(y, read_points(source, metric), distances, options, threads)
+    cumulative = flag(cumulative, "cumulative")
+    layout = _layout(points, w, distances, metric, lags)
+    variables = Variables.read(y, layout.sites, options.drop_missing)
+    shape, draws = (variables.count, len(layout.distances)), options.permutations
+    options.require_room_for_draws(shape[0] * shape[1])
 
-    fields = _test_bands(layout, chosen, cumulative, options, threads, progress)
+    test, size = (
+        _BlockTest(chosen, layout, cumulative, options),
+        variables.columns_per_batch(executor),
+    )
+    units = (layout.sites.n * (1 + draws), "site draws")
+    results = Runner(workers, executor, progress).results(test, variables, size, units)
+    blank = blank_tests(shape, draws) | {"pairs": np.zeros(shape, np.int64)}
+    fields = gathered(results, blank, variables.single)
     return Correlogram(
         name=chosen.title,
-        n=len(layout.y),
         distances=layout.distances,
         by=layout.by,
         cumulative=cumulative,
+        columns=variables.names,
         **(fields | options.described(fields, "row")),
     )
 
 
+def _layout(points: Any, w: Any, distances: Any, metric: str | None, lags: Any) -> Layout:
+    if (points is None) == (w is None):
+        raise InputError("Give either points, for distances, or weights, for lags.")
+    source = require_weights(w) if points is None else points
+    if isinstance(source, Weights):
+        if distances is not None or metric is not None:
+            raise InputError("distances and metric go with points. With weights, pass lags=.")
+        return ByLag(source, lags)
+    if lags is not None:
+        raise InputError("lags go with an arealfast Weights. With points, pass distances=.")
+    return ByDistance(read_points(source, metric), distances)
+
+
 @dataclass(frozen=True)
-class _Layout:
-    by: str
-    y: Floats
-    blocks: Iterator[PairBlock]
-    limits: Floats
-    distances: Any
-    reported: Integers
-    """The band of each of `distances`."""
+class _BlockTest:
+    statistic: Statistic
+    layout: Layout
+    cumulative: bool
+    options: Options
+
+    def __call__(self, block: Block, workers: int, advance: Advance | None) -> list[Outcome]:
+        layout, options = self.layout, self.options
+        rows = np.arange(layout.sites.n) if block.present is None else np.flatnonzero(block.present)
+        require_enough_sites(len(rows))
+        rows, pair_blocks = layout.search(rows, workers)
+        z, varies = _standardized_columns(block, rows)
+        if not varies.any():
+            return [(block.positions, CONSTANT)]
+        bands = Bands.empty(z, layout.limits, self.cumulative, options.permutations)
+        for pairs in pair_blocks:
+            bands.add(pairs, self.statistic.form, options.key, workers, advance)
+        return [(block.positions[varies], self._tests(bands)), (block.positions[~varies], CONSTANT)]
+
+    def _tests(self, bands: Bands) -> Found:
+        z, reported = bands.values, self.layout.reported
+        fields = blank_tests((len(z), len(reported)), self.options.permutations)
+        pairs = bands.pairs[reported]
+        squares, fourths = np.transpose([(np.sum(row**2), np.sum((row**2) ** 2)) for row in z])
+        for place in np.flatnonzero(pairs):
+            graph, sums = bands.graph(reported[place]), bands.sums[:, :, reported[place]]
+            observed = (sums[:, 0], squares, fourths)
+            for name, found in self.statistic.test(
+                graph, observed, sums[:, 1:], self.options
+            ).items():
+                fields[name][:, place] = found
+        return fields | {"n": z.shape[1], "pairs": pairs}
 
 
-def _one_variable(y: Any, w: Weights, options: Options) -> tuple[Floats, Any]:
-    """Return the finite values of y, and a mask of their sites."""
-    variables = Variables.read(y, w)
-    if variables.count > 1:
-        raise InputError(f"y has {variables.count} columns. A correlogram takes one at a time.")
-    values = next(variables.blocks(w, options.drop_missing, 1)).column(0)
-    present = np.isfinite(values)
-    values = values[present]
-    if len(values) < FEWEST_SITES:
-        raise InputError(f"y has {len(values)} usable sites. Give at least {FEWEST_SITES}.")
-    if values.min() == values.max():
-        raise InputError(f"y {CONSTANT}")
-    return values, present
-
-
-def _rising(values: Any, name: str) -> Floats:
-    limits = np.array(real_array(values, name), ndmin=1)
-    is_list = limits.ndim == 1 and len(limits) > 0 and np.isfinite(limits).all()
-    if not is_list or limits[0] < 0 or np.any(np.diff(limits) <= 0):
-        raise InputError(
-            f"{name} must be finite, not negative, and in rising order, not {values!r}."
-        )
-    return limits
-
-
-def _by_distance(y: Any, points: Points, distances: Any, options: Options, workers: int) -> _Layout:
-    unlinked = frozen_matrix(np.empty(0), np.empty(0, np.int32), np.zeros(points.n + 1, np.int32))
-    values, present = _one_variable(y, Weights._of(Parts(unlinked, points.ids, None)), options)
-    points = replace(points, coordinates=points.coordinates[present], ids=None)
-    distances = default_distances(points) if distances is None else _rising(distances, "distances")
-    blocks = pairs_by_distance(points, distances[-1], workers)
-    limits = distances + _ROUNDING_KM * points.on_sphere
-    return _Layout("distance", values, blocks, limits, distances, np.arange(len(limits)))
-
-
-def _by_lag(y: Any, w: Weights, lags: Any, options: Options) -> _Layout:
-    require_testable(w)
-    values, present = _one_variable(y, w, options)
-    if lags is None or isinstance(lags, numbers.Number):
-        last = min(_DEFAULT_LAGS, w.n - 1) if lags is None else whole_number(lags, "lags", 1)
-        require_memory(8 * last * (8 + options.permutations), f"{last:,} lags", "Ask for fewer.")
-        wanted = np.arange(1, last + 1)
-    else:
-        _rising(lags, "lags")
-        wanted = np.array([whole_number(lag, "Each lag", 1) for lag in lags])
-    # No path has n links, so that one empty band stands for all longer ones.
-    reported = (np.minimum(wanted, w.n) - 1).astype(np.intp)
-    depth = int(reported[-1]) + 1
-    blocks = pairs_by_lag(w if present.all() else w.subset(present), depth)
-    return _Layout("lag", values, blocks, np.arange(1.0, depth + 1), wanted, reported)
-
-
-def _test_bands(
-    layout: _Layout,
-    statistic: Statistic,
-    cumulative: bool,
-    options: Options,
-    workers: int,
-    progress: bool | None,
-) -> dict[str, Any]:
-    z, draws = standardized(layout.y * unit_scale(layout.y))[0], options.permutations
-    n, count = len(z), len(layout.reported)
-    bands = Bands.empty(n, layout.limits, cumulative, draws)
-    with progress_bar(progress, n * (1 + draws), "site draws") as advance:
-        for block in layout.blocks:
-            steps = (int(block.indptr[-1]) + 4 * n) * (draws // 4)
-            threads = useful_workers(workers, steps, 64 * n)
-            permute.add_block(bands, block, statistic.form, z, options.key, threads, advance)
-
-    fields: dict[str, Any] = {name: np.full(count, np.nan) for name in TEST_FIELDS}
-    fields["simulated"] = np.full((count, draws), np.nan)
-    pairs, powers = bands.pairs[layout.reported], np.array([[np.sum(z**k)] for k in (2, 4)])
-    for row in np.flatnonzero(pairs):
-        band = layout.reported[row]
-        sums = bands.sums[:, band]
-        observed = (sums[:1], powers[0], powers[1])
-        found = statistic.test(bands.graph(band), observed, sums[None, 1:], options)
-        for name, values in fields.items():
-            values[row] = found[name][0]
-    return fields | {"pairs": pairs}
+def _standardized_columns(block: Block, rows: Integers) -> tuple[Floats, Booleans]:
+    """Return a row for each column that varies over these sites, and which columns those are."""
+    z, varies = np.empty((len(block.positions), len(rows))), np.zeros(len(block.positions), bool)
+    kept = 0
+    for j in range(len(z)):
+        y = block.column(j)[rows]
+        if y.min() < y.max():
+            z[kept], varies[j] = standardized(y * unit_scale(y))[0], True
+            kept += 1
+    return z[:kept], varies

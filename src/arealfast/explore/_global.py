@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from arealfast._executor import map_batches
-from arealfast._progress import Advance, progress_bar
+from arealfast._progress import Advance
+from arealfast.explore._batches import Outcome, Runner, blank_tests, gathered
 from arealfast.explore._global_result import GlobalTest
 from arealfast.explore._moments import TIE, GraphSums
 from arealfast.explore._options import Options, require_weights
 from arealfast.explore._pairs import Pairs
 from arealfast.explore._sample import CONSTANT, Sample, Untestable, require_testable
-from arealfast.explore._statistics import GEARY, MORAN, TEST_FIELDS, Statistic
+from arealfast.explore._statistics import GEARY, MORAN, Statistic
 from arealfast.explore._variables import Block, Variables
 from arealfast.weights._weights import Weights
 
@@ -74,7 +74,7 @@ def moran(
     0.3333
     """
     options = Options.checked(permutations, alternative, islands, missing, rng, assumption)
-    return _test(MORAN, y, w, options, workers, executor, progress)
+    return _test(MORAN, y, w, options, Runner(workers, executor, progress))
 
 
 def geary(
@@ -108,7 +108,7 @@ def geary(
     0.3
     """
     options = Options.checked(permutations, alternative, islands, missing, rng, assumption)
-    return _test(GEARY, y, w, options, workers, executor, progress)
+    return _test(GEARY, y, w, options, Runner(workers, executor, progress))
 
 
 @dataclass(frozen=True)
@@ -127,88 +127,55 @@ def _graph(sample: Sample) -> _Graph:
 
 
 @dataclass(frozen=True)
-class _Plan:
-    """What all blocks of columns share."""
-
+class _BlockTest:
     statistic: Statistic
     w: Weights
     options: Options
     keep_scatter: bool
-    advance: Advance | None
 
     @cached_property
     def whole_graph(self) -> _Graph:
         return _graph(Sample.of(self.w, None, self.options.drop_islands))
 
-
-def _test_block(plan: _Plan, block: Block, workers: int) -> tuple[Any, dict[str, Any] | str]:
-    """Return the block's positions, and its results or the reason that it has none."""
-    options, form, count = plan.options, plan.statistic.form, len(block.positions)
-    try:
+    def __call__(self, block: Block, workers: int, advance: Advance | None) -> list[Outcome]:
+        options, form, count = self.options, self.statistic.form, len(block.positions)
         if block.present is None:
-            graph = plan.whole_graph
+            graph = self.whole_graph
         else:
-            graph = _graph(Sample.of(plan.w, block.present, options.drop_islands))
-    except Untestable as reason:
-        return block.positions, str(reason)
+            graph = _graph(Sample.of(self.w, block.present, options.drop_islands))
 
-    pairs, draws = graph.pairs, np.empty((count, 0))
-    centred = np.empty((count * bool(options.permutations or plan.keep_scatter), pairs.n))
-    values = graph.sample.take(block.values)
-    observed = pairs.observe(form, values, centred if len(centred) else None, workers)
-    squares = observed[1]
-    if options.permutations and squares.any():
-        draws = pairs.simulate(
-            [form], centred, options.key, options.permutations, workers, plan.advance
-        )[0]
-    elif options.permutations:
-        return block.positions, CONSTANT
+        pairs, permutations = graph.pairs, options.permutations
+        centred = np.empty((count, pairs.n)) if permutations or self.keep_scatter else None
+        observed = pairs.observe(form, graph.sample.take(block.values), centred, workers)
+        varies = observed[1] > 0
+        if not varies.any():
+            raise Untestable(CONSTANT)
+        draws = np.empty((count, 0))
+        if centred is not None and permutations:
+            draws = pairs.simulate([form], centred, options.key, permutations, workers, advance)[0]
 
-    found = plan.statistic.test(graph.sums, observed, draws, options) | {"n": pairs.n}
-    if plan.keep_scatter and squares[0]:
-        z = centred[0, pairs.slots] * np.sqrt(pairs.n / squares[0])
-        found["standardized"] = graph.sample.spread(z)
-        found["lag"] = graph.sample.spread(graph.sample.w._matrix @ z)
-    return block.positions, found
+        sums, squares, fourths = (part[varies] for part in observed)
+        found = self.statistic.test(graph.sums, (sums, squares, fourths), draws[varies], options)
+        if centred is not None and self.keep_scatter:
+            z = centred[0, pairs.slots] * np.sqrt(pairs.n / squares[0])
+            found["standardized"] = graph.sample.spread(z)
+            found["lag"] = graph.sample.spread(graph.sample.w._matrix @ z)
+        positions = block.positions
+        return [(positions[varies], found | {"n": pairs.n}), (positions[~varies], CONSTANT)]
 
 
-def _test(
-    statistic: Statistic,
-    y: Any,
-    w: Weights,
-    options: Options,
-    workers: int | None,
-    executor: Any,
-    progress: bool | None,
-) -> GlobalTest:
+def _test(statistic: Statistic, y: Any, w: Weights, options: Options, runner: Runner) -> GlobalTest:
     require_testable(require_weights(w))
-    variables = Variables.read(y, w)
-    count, permutations = variables.count, options.permutations
+    variables = Variables.read(y, w, options.drop_missing)
+    count, permutations, single = variables.count, options.permutations, variables.single
     options.require_room_for_draws(count, "Ask for fewer, or test fewer columns at a time.")
-    size = variables.columns_per_batch(executor, stay_sparse=not permutations)
-    blocks = variables.blocks(w, options.drop_missing, size)
+    size = variables.columns_per_batch(runner.executor, stay_sparse=not permutations)
+    units = (permutations, "draws") if permutations else (1, "variables")
+    results = runner.results(_BlockTest(statistic, w, options, single), variables, size, units)
 
-    fields: dict[str, Any] = {name: np.full(count, np.nan) for name in TEST_FIELDS}
-    fields |= {"simulated": np.full((count, permutations), np.nan), "n": np.zeros(count, np.int64)}
-    scatter: dict[str, Any] = {}
-    faults: dict[int, str] = {}
-    units = permutations or 1
-    with progress_bar(progress, count * units, "draws" if permutations else "variables") as advance:
-        kernel_advances = executor is None and permutations > 0
-        plan = _Plan(statistic, w, options, variables.single, advance if kernel_advances else None)
-        for positions, found in map_batches(_test_block, plan, blocks, executor, workers):
-            if isinstance(found, str) or not kernel_advances:
-                advance(len(positions) * units)
-            if isinstance(found, str):
-                faults |= dict.fromkeys(positions.tolist(), found)
-                continue
-            for name, values in fields.items():
-                values[positions] = found.pop(name)
-            scatter = found
-            faults |= dict.fromkeys(positions[np.isnan(fields["z"][positions])].tolist(), CONSTANT)
-    variables.report(faults)
-
-    if variables.single:
-        fields = {name: v[0] if v.ndim == 2 else v.item() for name, v in fields.items()}
-    fields |= options.described(fields, w.style) | scatter
+    blank = blank_tests((count,), permutations)
+    if single:
+        blank |= {"standardized": np.empty((1, w.n)), "lag": np.empty((1, w.n))}
+    fields = gathered(results, blank, single)
+    fields |= options.described(fields, w.style)
     return GlobalTest(name=statistic.title, columns=variables.names, **fields)

@@ -39,6 +39,13 @@ class TestResult(Result):
             "Permutations": f"{self.permutations:,}",
         }
 
+    def _row_labels(self, names: Any, heading: str, parts: list[Any]) -> dict[str, list[Any]]:
+        """Label the rows of a table in which each variable has one for each of `parts`."""
+        if self.z.ndim == 1:
+            return {heading: parts}
+        names = names or range(len(self.z))
+        return {"variable": [name for name in names for _ in parts], heading: parts * len(names)}
+
     def _columns(self, order: Literal["C", "F"] = "C") -> dict[str, Any]:
         fields = {name: getattr(self, name) for name in TEST_FIELDS}
         return {

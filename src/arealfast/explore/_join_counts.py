@@ -10,14 +10,14 @@ from arealfast._kernels.permute import DIFFERENCE, PRODUCT
 from arealfast._progress import Advance
 from arealfast._summary import Summary, Table
 from arealfast._types import Floats
-from arealfast.explore._columnwise import Found, each_column
+from arealfast.explore._batches import Found, Runner, blank_tests, gathered
+from arealfast.explore._columnwise import each_column
 from arealfast.explore._conditional import split_diagonal
 from arealfast.explore._global_result import TestResult
 from arealfast.explore._moments import TIE, binary_kurtosis
 from arealfast.explore._options import Options, require_weights
 from arealfast.explore._pairs import Pairs
 from arealfast.explore._sample import Sample, Untestable, require_testable
-from arealfast.explore._statistics import TEST_FIELDS
 from arealfast.explore._variables import Variables
 from arealfast.weights._weights import Weights
 
@@ -48,13 +48,7 @@ class JoinCounts(TestResult):
     columns: tuple[Any, ...] | None
 
     def _labels(self) -> dict[str, list[Any]]:
-        if self.z.ndim == 1:
-            return {"join": list(_JOINS)}
-        names = self.columns or range(len(self.z))
-        return {
-            "variable": [name for name in names for _ in _JOINS],
-            "join": [*_JOINS] * len(names),
-        }
+        return self._row_labels(self.columns, "join", list(_JOINS))
 
     def summary(self) -> Summary:
         """Return the three tests as printable text."""
@@ -99,18 +93,14 @@ def join_counts(
     """
     options = Options.checked(permutations, alternative, islands, missing, rng)
     require_testable(require_weights(w))
-    variables = Variables.read(y, w)
+    variables = Variables.read(y, w, options.drop_missing)
     shape, draws = (variables.count, len(_JOINS)), options.permutations
     options.require_room_for_draws(variables.count * len(_JOINS))
-    fields: dict[str, Any] = {name: np.full(shape, np.nan) for name in TEST_FIELDS}
-    fields |= {"simulated": np.full((*shape, draws), np.nan), "n": np.zeros(shape[0], np.int64)}
-    units = (draws, "draws")
-    for j, found in each_column(_test, variables, w, options, workers, executor, progress, units):
-        for name, values in fields.items():
-            values[j] = found[name]
-    fields |= dict(zip(("bb", "ww", "bw"), fields["statistic"].T, strict=True))
-    if variables.single:
-        fields = {name: v[0] if v.ndim > 1 else v.item() for name, v in fields.items()}
+    runner = Runner(workers, executor, progress)
+    results = each_column(_test, variables, options, runner, (draws, "draws"))
+    fields = gathered(results, blank_tests(shape, draws), variables.single)
+    counts = fields["statistic"].tolist() if variables.single else fields["statistic"].T
+    fields |= dict(zip(("bb", "ww", "bw"), counts, strict=True))
     fields |= options.described(fields, w.style)
     return JoinCounts(name="Join counts", columns=variables.names, **fields)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from arealfast._checks import flag
 from arealfast._resources import require_memory
+from arealfast.explore._batches import Runner
 from arealfast.explore._columnwise import each_column
 from arealfast.explore._local_result import LocalGeary, LocalGetisOrd, LocalMoran
 from arealfast.explore._local_statistics import local_test
@@ -51,7 +52,7 @@ def local_moran(
         Arrays of n values, or (n, m) for m variables, and cluster `labels()`.
     """
     options = Options.checked(permutations, alternative, islands, missing, rng)
-    fields = _fields("moran", y, w, options, keep_simulations, workers, executor, progress)
+    fields = _fields("moran", y, w, options, keep_simulations, Runner(workers, executor, progress))
     return LocalMoran(name="Local Moran's I", **fields)
 
 
@@ -79,7 +80,7 @@ def local_geary(
     LocalGeary
     """
     options = Options.checked(permutations, alternative, islands, missing, rng)
-    fields = _fields("geary", y, w, options, keep_simulations, workers, executor, progress)
+    fields = _fields("geary", y, w, options, keep_simulations, Runner(workers, executor, progress))
     return LocalGeary(name="Local Geary's C", **fields)
 
 
@@ -119,22 +120,16 @@ def getis_ord(
     """
     options = Options.checked(permutations, alternative, islands, missing, rng)
     kind, name = ("getis_ord_star", "G*") if flag(star, "star") else ("getis_ord", "G")
-    fields = _fields(kind, y, w, options, keep_simulations, workers, executor, progress)
+    fields = _fields(kind, y, w, options, keep_simulations, Runner(workers, executor, progress))
     return LocalGetisOrd(name=f"Getis-Ord {name}", **fields)
 
 
 def _fields(
-    kind: str,
-    y: Any,
-    w: Weights,
-    options: Options,
-    keep_simulations: bool,
-    workers: int | None,
-    executor: Any,
-    progress: bool | None,
+    kind: str, y: Any, w: Weights, options: Options, keep_simulations: bool, runner: Runner
 ) -> dict[str, Any]:
     require_testable(require_weights(w))
-    variables, keep = Variables.read(y, w), flag(keep_simulations, "keep_simulations")
+    variables = Variables.read(y, w, options.drop_missing)
+    keep = flag(keep_simulations, "keep_simulations")
     shape, draws = (w.n, variables.count), keep * options.permutations
     require_memory(
         8 * w.n * variables.count * (len(_SITE_FIELDS) + draws),
@@ -142,15 +137,15 @@ def _fields(
         "Leave keep_simulations off." if keep else "Test fewer columns at a time.",
     )
     test = partial(local_test, kind, keep)
-    results = each_column(test, variables, w, options, workers, executor, progress, (w.n, "sites"))
+    results = each_column(test, variables, options, runner, (w.n, "sites"))
     fields: dict[str, Any]
     if variables.single:
-        fields = dict(results)[0]
+        ((_, fields),) = results
     else:
         fields = {name: np.full(shape, np.nan, order="F") for name in _SITE_FIELDS}
         if keep:
             fields["simulated"] = np.full((*shape, draws), np.nan)
-        for position, found in results:
+        for (position,), found in results:
             for name, values in fields.items():
                 values[:, position] = found[name]
     tested = np.count_nonzero(~np.isnan(fields["standardized"]), axis=0)

@@ -10,7 +10,7 @@ from scipy import sparse
 from arealfast._kernels import permute
 from arealfast._progress import Advance
 from arealfast._types import Floats
-from arealfast.explore._columnwise import Found
+from arealfast.explore._batches import Found
 from arealfast.explore._conditional import conditional_sums, split_diagonal
 from arealfast.explore._moments import TIE, standardized, unless_rounding
 from arealfast.explore._options import Options

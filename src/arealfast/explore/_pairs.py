@@ -50,7 +50,7 @@ class Pairs:
 
     @classmethod
     def of(cls, matrix: sparse.csr_array) -> Self:
-        """Fold the stored matrix of weights that have at least one link."""
+        """Fold the stored matrix of some weights."""
         n, links = matrix.shape[0], matrix.nnz
         room = cls(
             np.empty((links, 2), np.int32),
@@ -86,7 +86,10 @@ class Pairs:
         """
         count, starts, rows = columns.shape[1], None, None
         if sparse.issparse(columns):
-            starts, rows = columns.indptr.astype(np.int64), np.asarray(columns.indices, np.int32)
+            starts, rows = (
+                columns.indptr.astype(np.int64),
+                np.ascontiguousarray(columns.indices, np.int32),
+            )
             columns = columns.data[:, None]
         observed = np.empty((count, 3))
         threads = self.threads(workers, -(-count // _LANES))

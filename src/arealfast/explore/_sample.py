@@ -24,6 +24,11 @@ def require_testable(w: Weights) -> None:
         raise InputError("The weights have no links between sites. Build them with a wider reach.")
 
 
+def require_enough_sites(usable: Any) -> None:
+    if usable < FEWEST_SITES:
+        raise Untestable(f"has fewer than {FEWEST_SITES} usable sites. Give it more values.")
+
+
 def has_neighbors(w: Weights) -> Booleans:
     """A link to itself does not give a site a neighbour."""
     counts = w.cardinalities
@@ -54,8 +59,7 @@ class Sample:
     def _keeping(self, kept: Booleans) -> Self:
         if kept.all():
             return self
-        if np.count_nonzero(kept) < FEWEST_SITES:
-            raise Untestable(f"has fewer than {FEWEST_SITES} usable sites. Give it more values.")
+        require_enough_sites(np.count_nonzero(kept))
         w = self.w.subset(kept)
         if not has_neighbors(w).any():
             raise Untestable("has no two neighbouring sites left. Use weights with more links.")

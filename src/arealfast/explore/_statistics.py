@@ -27,35 +27,29 @@ class Statistic:
         draws: Floats,
         options: Options,
     ) -> dict[str, Any]:
-        """Turn sums for m centred variables, and their (m, permutations) draws, into results."""
+        """Turn sums for m centred variables that vary, and their draws (m, p), into results."""
         sums, squares, fourths = observed
-        n, constant = graph.n, squares == 0
-        squares = np.where(constant, np.nan, squares)
+        n = graph.n
         kurtosis = n * fourths / squares**2
         if options.assumption == "normality":
             kurtosis = np.full(len(sums), normal_kurtosis(n))
         if self.form == permute.PRODUCT:
             factor, (mean, variance) = n / graph.total, graph.product_moments(kurtosis)
         else:
-            factor, (mean, variance) = (
-                (n - 1) / (2 * graph.total),
-                graph.difference_moments(kurtosis),
-            )
+            factor = (n - 1) / (2 * graph.total)
+            mean, variance = graph.difference_moments(kurtosis)
 
         statistic, simulated = sums * (factor / squares), draws * (factor / squares)[:, None]
         expected, variance = np.full(len(sums), factor * mean), factor**2 * variance
         z, pvalue = options.normal_test(self.sign * (statistic - expected), variance)
         excess, tie = self.sign * (simulated - statistic[:, None]), TIE * abs(factor) * graph.reach
-        by_permutation = options.pvalue_of_draws(excess, tie)
-        for values in (expected, variance, z, pvalue, by_permutation):
-            values[constant] = np.nan
         return {
             "statistic": statistic,
             "expected": expected,
             "variance": variance,
             "z": self.sign * z,
             "pvalue": pvalue,
-            "pvalue_permutation": by_permutation,
+            "pvalue_permutation": options.pvalue_of_draws(excess, tie),
             "simulated": simulated,
         }
 

@@ -41,24 +41,26 @@ class Variables:
     index: Any
     single: bool
     """Whether y had one dimension."""
+    w: Weights
+    drop_missing: bool
 
     @classmethod
-    def read(cls, y: Any, w: Weights) -> Self:
+    def read(cls, y: Any, w: Weights, drop_missing: bool) -> Self:
         if _is_sparse_frame(y):
             rows = site_data(y.iloc[:, :0].assign(row=np.arange(len(y))), w, "y")
             table = y.sparse.to_coo().tocsr()[rows.values[:, 0].astype(np.intp)]
-            return cls(_by_column(table), tuple(y.columns), rows.index, False)
+            return cls(_by_column(table), tuple(y.columns), rows.index, False, w, drop_missing)
         if sparse.issparse(y):
             table = _by_column(y)
             _require_shape(table, w)
-            return cls(table, None, None, y.ndim == 1)
+            return cls(table, None, None, y.ndim == 1, w, drop_missing)
         if type(y) in (np.ndarray, np.memmap) and y.ndim == 2 and y.dtype.kind in "biuf":
             data = SiteData(y, None, None)  # converted one block at a time
         else:
             data = site_data(y, w, "y")
         table = data.values[:, None] if data.values.ndim == 1 else data.values
         _require_shape(table, w)
-        return cls(table, data.columns, data.index, data.values.ndim == 1)
+        return cls(table, data.columns, data.index, data.values.ndim == 1, w, drop_missing)
 
     @property
     def count(self) -> int:
@@ -67,11 +69,11 @@ class Variables:
     def name(self, position: int) -> Any:
         return self.names[position] if self.names else int(position)
 
-    def blocks(self, w: Weights, drop_missing: bool, most_columns: int) -> Iterator[Block]:
+    def blocks(self, most_columns: int) -> Iterator[Block]:
         """Check all values at once, then yield columns together that lack the same sites."""
         incomplete = self._incomplete_columns()
-        if len(incomplete) and not drop_missing:
-            self._refuse(w, incomplete[0])
+        if len(incomplete) and not self.drop_missing:
+            self._refuse(incomplete[0])
         by_gaps = defaultdict(list)
         for position in incomplete:
             by_gaps[np.packbits(np.isfinite(self._column(position))).tobytes()].append(position)
@@ -109,10 +111,12 @@ class Variables:
     def _block(self, positions: Integers, has_gaps: bool) -> Block:
         first, last = positions[0], positions[-1]
         is_run = last - first == len(positions) - 1
-        values = self.table[:, slice(first, last + 1) if is_run else positions]
-        if sparse.issparse(values):
-            values = values.astype(np.float64, copy=False)
+        if sparse.issparse(self.table) and is_run:
+            values = _run_of_columns(self.table, first, last + 1)
+        elif sparse.issparse(self.table):
+            values = self.table[:, positions].astype(np.float64, copy=False)
         else:
+            values = self.table[:, slice(first, last + 1) if is_run else positions]
             values = np.require(values, np.float64, ["ALIGNED", "ENSUREARRAY"])
         return Block(positions, values, np.isfinite(self._column(first)) if has_gaps else None)
 
@@ -132,13 +136,13 @@ class Variables:
                 complete &= finite.all(axis=0)
         return np.flatnonzero(~complete)
 
-    def _refuse(self, w: Weights, position: int) -> None:
+    def _refuse(self, position: int) -> None:
         column = self._column(position)
         site = int(np.argmin(np.isfinite(column)))
         subject = "y" if self.single else f"Column {self.name(position)!r} of y"
         value = "NaN" if np.isnan(column[site]) else column[site]
         raise InputError(
-            f"{subject} is {value} at {site_name(w, site)}. "
+            f"{subject} is {value} at {site_name(self.w, site)}. "
             'Fill it in, or pass missing="drop" to leave such sites out.'
         )
 
@@ -156,13 +160,27 @@ def _by_column(matrix: Any) -> sparse.csc_array:
         )
     if matrix.ndim == 1:
         matrix = matrix.reshape(-1, 1)
+    if matrix.format in ("csr", "csc") and matrix.nnz:
+        # SciPy's conversions trust the indices.
+        size = matrix.shape[matrix.format == "csr"]
+        if not 0 <= matrix.indices.min() <= matrix.indices.max() < size:
+            raise InputError(
+                "y is a sparse matrix with an index outside its shape. Build it again."
+            )
     table = sparse.csc_array(matrix)
     if not table.has_canonical_format:
         table = table.copy()
         table.sum_duplicates()
-    if table.nnz and not 0 <= table.indices.min() <= table.indices.max() < table.shape[0]:
-        raise InputError("y is a sparse matrix with an index outside its shape. Build it again.")
     return table
+
+
+def _run_of_columns(table: sparse.csc_array, first: int, end: int) -> sparse.csc_array:
+    """Share the table's memory where the type allows; SciPy's slicing would copy it."""
+    starts, run = table.indptr[first : end + 1], sparse.csc_array((table.shape[0], end - first))
+    entries = slice(starts[0], starts[-1])
+    run.data = np.require(table.data[entries], np.float64, ["ALIGNED"])
+    run.indices, run.indptr = table.indices[entries], starts - starts[0]
+    return run
 
 
 def _require_shape(table: Any, w: Weights) -> None:
