@@ -16,14 +16,21 @@ typedef struct {
 /* One batch of matrices on its way through the tree. */
 typedef struct {
     const af_pencil *pencil;
-    int batch;              /* lanes that blocks have room for */
-    double *coefficients;   /* AF_LANES for each coefficient */
-    af_product *products;   /* for each part of the tree */
-    const af_factor *kept;  /* NULL if only determinants are wanted */
-    atomic_uint idle_lanes; /* a bit for each lane that is unused or has met a bad pivot */
+    int batch;               /* lanes that blocks have room for */
+    double *coefficients;    /* AF_LANES for each coefficient */
+    af_product *products;    /* for each part of the tree */
+    const af_factor *kept;   /* NULL if only determinants are wanted */
+    double floors[AF_LANES]; /* at most the least diagonal entry; 0 if nothing may be skipped */
+    atomic_uint idle_lanes;  /* a bit for each lane that is unused or has met a bad pivot */
 } af_elimination;
 
 static const double AF_LARGEST_PIVOT = 0x1p1022;
+
+/* A large front's scratch starts with an af_range for each strip, filled up to a cache line. */
+static inline int64_t af_live_size(const af_front *front)
+{
+    return (af_strips(af_front_rows(front)) + 7) & ~(int64_t)7;
+}
 
 /* A lane front is assembled in a square of vectors, with spare rows for whole tiles to run into.
  * An odd height spreads its columns over the cache. */

@@ -14,7 +14,7 @@ static af_needs elimination_needs(const void *data, const af_front *front)
         return (af_needs){sides * AF_LANES * af_update_size(front),
                           sides * af_lane_square_size(front)};
     return (af_needs){sides * job->batch * af_update_size(front),
-                      job->kept ? 0 : sides * af_panel_size(front)};
+                      af_live_size(front) + (job->kept ? 0 : sides * af_panel_size(front))};
 }
 
 static af_status eliminate(void *data, const af_walker *walker, int32_t s)
@@ -47,6 +47,23 @@ static double log_of_products(const af_product *products, int count, int lane)
     return log(mantissa) + LOG_TWO * (double)exponent;
 }
 
+/* Only Cholesky bounds the entries of its factor by the diagonal, and only a determinant has no use
+ * for the small ones. */
+static double diagonal_floor(const af_elimination *job, int lane)
+{
+    const af_pencil *pencil = job->pencil;
+    if (job->kept || pencil->sides > 1)
+        return 0;
+    double floor = 0;
+    for (const af_term *term = pencil->terms; term < pencil->terms + pencil->term_count; term++) {
+        if (term->touches_diagonal)
+            return 0;
+        double coefficient = job->coefficients[AF_LANES * term->coefficient + lane];
+        floor += coefficient * (coefficient > 0 ? term->least : term->greatest);
+    }
+    return floor > 0 && floor < AF_LARGEST_PIVOT ? floor : 0;
+}
+
 static af_status run_batch(af_elimination *job, const af_sweep *sweep, const double *coefficients,
                            int lanes, double *logdets)
 {
@@ -54,6 +71,8 @@ static af_status run_batch(af_elimination *job, const af_sweep *sweep, const dou
     for (int k = 0; k < width; k++)
         for (int lane = 0; lane < AF_LANES; lane++)
             job->coefficients[AF_LANES * k + lane] = coefficients[lane % lanes * width + k];
+    for (int lane = 0; lane < lanes; lane++)
+        job->floors[lane] = diagonal_floor(job, lane);
     for (int part = 0; part < parts; part++)
         job->products[part] = (af_product){.mantissa = {1, 1, 1, 1}};
     job->idle_lanes = ALL_LANES << lanes & ALL_LANES;

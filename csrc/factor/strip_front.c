@@ -1,14 +1,24 @@
 /* Eliminates a large front for one matrix, in blocks of columns.
  *
  * Each step belongs to one group of strips, and does the same arithmetic on whichever thread takes
- * it. The first block overwrites the update, and the children's follow while it is in the cache. */
+ * it. The first block overwrites the update, and the children's follow while it is in the cache.
+ *
+ * Away from singularity the factor decays exponentially with distance, and most of a large front is
+ * far below the rounding error of the diagonal. A determinant skips the products of such tiles. */
 #include "factor/strip_front.h"
+
+#include <string.h>
 
 #include "factor/tiles.h"
 
-/* Finish tiles start .. end - 1 of strips i onwards: X = (A - earlier products) D^-T. */
-AF_INLINE void solve_tiles(int strips, const strip_front *f, int side, int64_t i, int64_t start,
-                           int64_t end)
+/* Taking entries below this times the diagonal for zero changes the matrix 128 times less than
+ * rounding does. */
+static const double NEGLIGIBLE = 0x1p-60;
+
+/* Finish tiles start .. end - 1 of strips i onwards: X = (A - earlier products) D^-T. The block's
+ * tiles before `first` are zero. */
+AF_INLINE void solve_tiles(int strips, const strip_front *f, int side, int64_t i, int64_t first,
+                           int64_t start, int64_t end)
 {
     double *rows[GROUP];
     for (int s = 0; s < strips; s++)
@@ -17,7 +27,7 @@ AF_INLINE void solve_tiles(int strips, const strip_front *f, int side, int64_t i
         const double *other = panel_strip(f, f->sides - 1 - side, j);
         const double *diagonal = other + AF_TILE * j;
         quad tiles[GROUP][4];
-        negated_products(strips, tiles, rows, other, diagonal + AF_TILE, AF_STRIP * f->block_start,
+        negated_products(strips, tiles, rows, other, diagonal + AF_TILE, AF_STRIP * first,
                          AF_STRIP * j);
         add_tiles(strips, tiles, rows, j);
         for (int c = 0; c < 4; c++)
@@ -31,10 +41,11 @@ AF_INLINE void solve_tiles(int strips, const strip_front *f, int side, int64_t i
     }
 }
 
-static void solve_group(const strip_front *f, int64_t i, int64_t strips, int64_t start, int64_t end)
+static void solve_group(const strip_front *f, int64_t i, int64_t strips, int64_t first,
+                        int64_t start, int64_t end)
 {
     for (int side = 0; side < f->sides; side++)
-        WITH_STRIPS(strips, solve_tiles, f, side, i, start, end);
+        WITH_STRIPS(strips, solve_tiles, f, side, i, first, start, end);
 }
 
 static inline bool record_pivot(const strip_front *f, double pivot)
@@ -86,12 +97,12 @@ static bool factor_diagonal_block(const strip_front *f)
 {
     for (int64_t group = f->block_start; group < f->block_end; group += GROUP) {
         int64_t end = af_min(group + GROUP, f->block_end);
-        solve_group(f, group, end - group, f->block_start, group);
+        solve_group(f, group, end - group, f->block_start, f->block_start, group);
         for (int64_t i = group; i < end; i++) {
             if (!(f->sides == 1 ? factor_diagonal_tile(1, f, i) : factor_diagonal_tile(2, f, i)))
                 return false;
             if (i + 1 < end)
-                solve_group(f, i + 1, end - i - 1, i, i + 1);
+                solve_group(f, i + 1, end - i - 1, f->block_start, i, i + 1);
         }
     }
     return true;
@@ -99,11 +110,55 @@ static bool factor_diagonal_block(const strip_front *f)
 
 static inline int64_t group_count(int64_t strips) { return (strips + GROUP - 1) / GROUP; }
 
+static inline bool is_negligible(const double *tile, double limit)
+{
+    quad_bits small = ~(quad_bits){0};
+    for (int c = 0; c < 4; c++)
+        for (int p = 0; p < QUAD_PARTS; p++) {
+            quad_bits magnitude = (quad_bits)quad_load(tile + 4 * c).part[p] & ~(uint64_t)0 >> 1;
+            small &= (quad_bits)((quad_part)magnitude < limit);
+        }
+    uint64_t all = 1;
+    for (int lane = 0; lane < PART_WIDTH; lane++)
+        all &= small[lane];
+    return all;
+}
+
+static int64_t first_live_tile(const double *strip, int64_t start, int64_t end, double limit)
+{
+    while (start < end && is_negligible(strip + AF_TILE * start, limit))
+        start++;
+    return start;
+}
+
+static af_range live_columns(const strip_front *f, int64_t i, int64_t start)
+{
+    const double *strip = panel_strip(f, 0, i);
+    int64_t end = f->block_end;
+    if (f->negligible_factor > 0) {
+        start = first_live_tile(strip, start, end, f->negligible_factor);
+        while (start < end && is_negligible(strip + AF_TILE * (end - 1), f->negligible_factor))
+            end--;
+    }
+    if (start == end)
+        return (af_range){INT32_MAX, 0};
+    return (af_range){(int32_t)(AF_STRIP * start),
+                      (int32_t)af_min(AF_STRIP * end, f->front->pivots)};
+}
+
 static void solve_below_block(const void *data, int64_t step)
 {
     const strip_front *f = data;
-    int64_t i = f->block_end + GROUP * step;
-    solve_group(f, i, af_min(GROUP, f->strips - i), f->block_start, f->block_end);
+    int64_t i = f->block_end + GROUP * step, end = af_min(i + GROUP, f->strips);
+    int64_t first = f->negligible_entry > 0 ? f->block_end : f->block_start;
+    for (int64_t s = i; s < end; s++)
+        first = first_live_tile(panel_strip(f, 0, s), f->block_start, first, f->negligible_entry);
+    for (int64_t s = i; s < end && first > f->block_start; s++)
+        memset(panel_strip(f, 0, s) + AF_TILE * f->block_start, 0,
+               (size_t)(first - f->block_start) * AF_TILE * sizeof(double));
+    solve_group(f, i, end - i, first, first, f->block_end);
+    for (int64_t s = i; s < end; s++)
+        f->live[s] = live_columns(f, s, first);
 }
 
 /* Subtract the block's products from tiles start .. end - 1 of strips i onwards. The tiles lie all
@@ -113,23 +168,30 @@ AF_INLINE void update_tiles(int strips, const strip_front *f, int side, int64_t 
 {
     bool in_update = start >= f->pivot_strips, overwrites = in_update && f->block_start == 0;
     int64_t skipped = in_update ? f->pivot_strips : 0;
-    int64_t first_column = AF_STRIP * f->block_start;
-    int64_t end_column = af_min(AF_STRIP * f->block_end, f->front->pivots);
+    int64_t first_column = INT32_MAX, end_column = 0;
     double *rows[GROUP], *targets[GROUP];
     for (int s = 0; s < strips; s++) {
         rows[s] = panel_strip(f, side, i + s);
+        first_column = af_min(first_column, f->live[i + s].start);
+        end_column = af_max(end_column, f->live[i + s].end);
         targets[s] = in_update ? f->update[side] + af_triangle_strip(i + s - skipped) : rows[s];
     }
-    const double *other = panel_strip(f, f->sides - 1 - side, start);
+    if (first_column >= end_column && !overwrites)
+        return;
+    const double *other, *next = panel_strip(f, f->sides - 1 - side, start);
     for (int64_t j = start; j < end; j++) {
-        const double *next = other + AF_STRIP * af_min(AF_STRIP * (j + 1), f->front->span);
+        other = next;
+        next += AF_STRIP * af_min(AF_STRIP * (j + 1), f->front->span);
+        int64_t from = af_max(first_column, f->live[j].start),
+                to = af_min(end_column, f->live[j].end);
+        if (from >= to && !overwrites)
+            continue;
         quad tiles[GROUP][4];
         prefetch_tiles(strips, targets, j - skipped);
-        negated_products(strips, tiles, rows, other, next, first_column, end_column);
+        negated_products(strips, tiles, rows, other, next, from, to);
         if (!overwrites)
             add_tiles(strips, tiles, targets, j - skipped);
         store_tiles(strips, tiles, targets, j - skipped);
-        other = next;
     }
 }
 
@@ -165,12 +227,16 @@ af_status AF_VARIANT(af_eliminate_strips)(af_elimination *job, const af_walker *
         .index = index,
         .lane = lane,
         .sides = job->pencil->sides,
+        .live = (af_range *)walker->scratch,
+        .negligible_entry = NEGLIGIBLE * job->floors[lane],
+        .negligible_factor = NEGLIGIBLE * sqrt(job->floors[lane]),
         .pivot_strips = af_strips(front->span),
         .strips = af_strips(af_front_rows(front)),
     };
     for (int side = 0; side < f.sides; side++) {
-        f.panel[side] = job->kept ? af_panel(job->kept, front, side)
-                                  : walker->scratch + side * af_panel_size(front);
+        f.panel[side] = job->kept
+                            ? af_panel(job->kept, front, side)
+                            : walker->scratch + af_live_size(front) + side * af_panel_size(front);
         f.update[side] = af_block(walker, index) + (lane * f.sides + side) * af_update_size(front);
     }
     bool heavy = af_is_heavy(front);

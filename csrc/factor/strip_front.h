@@ -14,6 +14,8 @@ typedef struct {
     double *panel[2], *update[2];
     int64_t pivot_strips, strips;
     int64_t block_start, block_end; /* the columns being eliminated */
+    af_range *live; /* for each strip below the block, the columns of the block that matter */
+    double negligible_entry, negligible_factor; /* in the matrix, and in its factor */
 } strip_front;
 
 static inline double *panel_strip(const strip_front *f, int side, int64_t strip)

@@ -1,5 +1,7 @@
 #include "factor/terms.h"
 
+#include <math.h>
+
 #include "runtime/memory.h"
 
 typedef struct {
@@ -9,7 +11,7 @@ typedef struct {
     const double *values;
     af_term *term;
     int32_t *column_starts; /* n + 1, in the term's entries */
-    atomic_bool has_stray_entry;
+    atomic_bool has_stray_entry, touches_diagonal;
 } term_job;
 
 af_status af_term_from_diagonal(af_run *run, const af_tree *tree, const double *values,
@@ -17,8 +19,14 @@ af_status af_term_from_diagonal(af_run *run, const af_tree *tree, const double *
 {
     if (!(term->diagonal = af_alloc(run, tree->n, sizeof(double))))
         return AF_NO_MEMORY;
-    for (int32_t j = 0; j < tree->n; j++)
-        term->diagonal[j] = values[tree->order[j]];
+    double least = INFINITY, greatest = -INFINITY;
+    for (int32_t j = 0; j < tree->n; j++) {
+        double value = term->diagonal[j] = values[tree->order[j]];
+        least = value < least ? value : least;
+        greatest = value > greatest ? value : greatest;
+    }
+    term->least = least;
+    term->greatest = greatest;
     return AF_OK;
 }
 
@@ -78,6 +86,7 @@ static af_status localize_entries(void *data, int32_t start, int32_t end, int pa
     (void)part;
     term_job *job = data;
     af_term *term = job->term;
+    bool touches_diagonal = false;
     for (int32_t s = start; s < end; s++) {
         const af_front *front = &job->tree->fronts[s];
         int64_t stop = term->starts[s + 1] =
@@ -86,11 +95,14 @@ static af_status localize_entries(void *data, int32_t start, int32_t end, int pa
             if (at % (1 << 16) == 0 && af_interrupted(job->run, worker))
                 return AF_INTERRUPTED;
             af_entry *entry = &term->entries[at];
+            touches_diagonal |= entry->row == entry->column;
             entry->column -= front->first_column;
             if ((entry->row = local_row(job->tree, front, entry->row)) < 0)
                 job->has_stray_entry = true;
         }
     }
+    if (touches_diagonal)
+        job->touches_diagonal = true;
     return AF_OK;
 }
 
@@ -115,9 +127,10 @@ af_status af_term_from_rows(af_run *run, const af_tree *tree, const af_pattern *
 {
     int32_t *column_starts = af_alloc(run, (int64_t)tree->n + 1, sizeof(int32_t));
     term->starts = af_alloc(run, (int64_t)tree->front_count + 1, sizeof(int64_t));
-    term_job job = {run, tree, pattern, values, term, column_starts, false};
+    term_job job = {run, tree, pattern, values, term, column_starts, false, false};
     af_status status = column_starts && term->starts ? sort_entries(&job) : AF_NO_MEMORY;
     *is_covered = !job.has_stray_entry;
+    term->touches_diagonal = job.touches_diagonal;
     af_free(column_starts);
     return status;
 }

@@ -16,6 +16,8 @@ typedef struct {
     double *diagonal; /* n, by column; NULL for a triangle */
     int64_t *starts;  /* front_count + 1 */
     af_entry *entries;
+    double least, greatest; /* of `diagonal` */
+    bool touches_diagonal;  /* whether any of `entries` lies on it */
 } af_term;
 
 /* These fill a zeroed `term`, which is to be freed whatever the outcome. */

@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "order/arrange.h"
 #include "order/band.h"
 #include "order/leaf.h"
 #include "order/minimum_degree.h"
@@ -108,30 +109,13 @@ static af_status order_components(dissection *d, const af_piece *piece, job j)
     return status;
 }
 
-/* Arrange the sites as low, high, separator. Each side keeps its order, and so its locality. */
-static void arrange(const af_piece *piece, af_cut cut)
-{
-    int32_t *low = piece->sites, *high = piece->scratch + cut.size[AF_SEPARATOR];
-    const int32_t *high_end = high + cut.size[AF_HIGH], *site = piece->sites;
-    const uint8_t *sides = piece->side;
-    while (high < high_end) {
-        int side = sides[ *low = *high = *site++];
-        low += side == AF_LOW;
-        high += side == AF_HIGH;
-    }
-    for (; site < piece->sites + piece->count; site++)
-        low += sides[ *low = *site] == AF_LOW;
-    memcpy(low, high_end - cut.size[AF_HIGH], (size_t)cut.size[AF_HIGH] * sizeof(int32_t));
-    for (int32_t k = 0; k < cut.size[AF_SEPARATOR]; k++) {
-        int32_t placed = low[cut.size[AF_HIGH] + k] = piece->scratch[k];
-        piece->side[placed] = AF_PLACED;
-        piece->slot[placed] = -1;
-    }
-}
-
 static af_status order_sides(dissection *d, const af_piece *piece, job j, af_cut cut)
 {
-    arrange(piece, cut);
+    if (j.count >= SMALL_PIECE_SITES && j.source == ROUGH_MODES)
+        af_align_by_modes(piece, cut, d->modes);
+    else if (j.count >= SMALL_PIECE_SITES)
+        af_align_by_heights(piece, cut, d->heights);
+    af_arrange(piece, cut);
     af_status status = order_part(d, j, 0, cut.size[AF_LOW], piece->worker);
     if (status != AF_OK)
         return status;

@@ -15,6 +15,7 @@ cores += {
     link_with: static_library(
       'order',
       [
+        'arrange.c',
         'band.c',
         'bisect.c',
         'dissect.c',

@@ -82,6 +82,21 @@ def test_a_large_lattice_matches_its_spectrum():
     assert_allclose(logdets, expected, rtol=0, atol=5e-11)
 
 
+@pytest.mark.parametrize("rho", [1e-4, 0.1, 0.2, 0.2499])
+@pytest.mark.parametrize("decades", [0, 3, 40])
+def test_what_a_determinant_skips_is_below_rounding(rho, decades, instruction_set):
+    # A kept factor skips nothing. Rescaled sites put large entries among the small ones.
+    graph = cases.lattice(150, 190)
+    scale = 10 ** np.random.default_rng(0).uniform(-decades, decades, graph.shape[0])
+    links = sparse.csr_array(sparse.diags_array(scale) @ graph @ sparse.diags_array(scale))
+    for terms, row in [
+        ([scale**2, links], [1, -rho]),
+        ([2 * scale**2, links, sparse.diags_array(scale**2, format="csr")], [1, -rho, -1]),
+    ]:
+        pencil = Pencil(terms, symmetric=True)
+        assert pencil.logdets([row])[0] == pytest.approx(pencil.factor(row).logdet, 1e-15, 1e-14)
+
+
 def test_subnormal_numbers_work_again_afterwards():
     everything(cases.weighted(cases.GRAPHS["expander"](), symmetric=True), True, workers=2)
     assert (np.array([1e-300]) * 1e-10).view(np.int64) > 0
