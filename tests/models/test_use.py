@@ -144,6 +144,20 @@ def test_formulas_take_categories_and_transforms(table):
     assert fit.param_names[::4] == ["Intercept", "W_np.log(x)"]
 
 
+@pytest.mark.parametrize(
+    ("model", "options"), [(af.SAR, {}), (af.SMA, {}), (af.SAC, {}), (af.CAR, {"nugget": True})]
+)
+@pytest.mark.filterwarnings("ignore::arealfast.ArealWarning")
+def test_a_profile_is_the_fit_at_each_value_and_shows_progress(model, options, capsys):
+    model = model(Y, X, W, **options)
+    fit, rhos = model.fit(), [-0.5, 0, 0.1, 0.4, 0.9]
+    name = next(iter(fit.spatial_params))
+    expected = [model.fit(fixed={name: rho}).llf for rho in rhos]
+    assert capsys.readouterr().err == ""
+    assert_allclose(fit.profile([*rhos, 9], name, progress=True), [*expected, -np.inf], rtol=1e-12)
+    assert "6/6" in capsys.readouterr().err
+
+
 def test_a_missing_category_is_not_taken_for_the_baseline():
     data = pd.DataFrame({"y": Y, "g": [None, *"ab" * 39, "a"]})
     with pytest.raises(af.ArealError, match="NaN at site 0"):

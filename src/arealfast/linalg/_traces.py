@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from arealfast._kernels import krylov
+from arealfast._progress import Advance
 from arealfast._resources import resolve_workers
 from arealfast._types import Floats, Integers
 from arealfast.linalg._panels import chebyshev_series
@@ -109,7 +110,12 @@ def _probe_norms(
 
 
 def asymmetry(
-    resolvent: Resolvent, rho: float, variances: Floats, tolerance: float, workers: int | None
+    resolvent: Resolvent,
+    rho: float,
+    variances: Floats,
+    tolerance: float,
+    workers: int | None,
+    advance: Advance | None = None,
 ) -> tuple[float, float]:
     """Return |G - G'|^2 / 2 for G = K^-1/2 W (I - rho W)^-1 K^1/2, and a bound on its error.
 
@@ -128,6 +134,9 @@ def asymmetry(
             error = (4 + 128 / len(norms) ** 2) * norms.std(ddof=1) / math.sqrt(len(norms))
             if error <= tolerance + 1e-3 * norms.mean():
                 return float(norms.mean()), float(error)
-    factor = resolvent.factor(rho, workers)
-    blocks = unit_vectors(np.arange(n), n)
-    return sum(_solved_norms(resolvent, factor, root, v, workers).sum() for v in blocks) / 2, 0.0
+    factor, total = resolvent.factor(rho, workers), 0.0
+    for vectors in unit_vectors(np.arange(n), n):
+        total += _solved_norms(resolvent, factor, root, vectors, workers).sum() / 2
+        if advance:
+            advance(vectors.shape[1])
+    return total, 0.0

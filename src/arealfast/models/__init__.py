@@ -1,9 +1,13 @@
 """Spatial regression by exact maximum likelihood."""
 
-from arealfast.models._comparison import compare
-from arealfast.models._diagnostics import lm_tests, residual_moran
+from arealfast.models._comparison import Comparison, compare
+from arealfast.models._diagnostics import LMTests, ResidualMoran, lm_tests, residual_moran
 from arealfast.models._families import CAR, OLS, SAC, SAR, SARMA, SLX, SMA, SpatialLag
+from arealfast.models._fit import Fit
+from arealfast.models._impacts import Impacts
 from arealfast.models._many import fit_many
+from arealfast.models._prediction import LeaveOneOut, Prediction
+from arealfast.models._significance import ChiSquaredTest
 
 __all__ = [
     "CAR",
@@ -13,6 +17,14 @@ __all__ = [
     "SARMA",
     "SLX",
     "SMA",
+    "ChiSquaredTest",
+    "Comparison",
+    "Fit",
+    "Impacts",
+    "LMTests",
+    "LeaveOneOut",
+    "Prediction",
+    "ResidualMoran",
     "SpatialLag",
     "compare",
     "fit_many",

@@ -47,6 +47,8 @@ def _require_comparable(fits: tuple[Any, ...]) -> None:
     for fit in fits:
         if not hasattr(fit, "_estimate"):
             raise InputTypeError(f"Give the results of fit(), not {type(fit).__name__}.")
+        if np.isnan(fit.llf):
+            raise InputError(f"{fit._problem.y_name} has no fit to compare. See its summary().")
     first, *others = fits
     for fit in others:
         if not np.array_equal(_observed(first, first._problem.y), _observed(fit, fit._problem.y)):

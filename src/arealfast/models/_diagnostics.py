@@ -67,6 +67,8 @@ def _least_squares(y: Any, X: Any, w: Weights, intercept: bool) -> tuple[Floats,
 def lm_tests(y: Any, X: Any, w: Weights, *, intercept: bool = True) -> LMTests:
     """Test OLS against spatial errors and a spatial lag (Anselin, Bera, Florax and Yoon 1996).
 
+    `y`, `X`, `w` and `intercept` are as for `OLS`.
+
     Where the lag of the fitted values adds nothing to X, as with an intercept alone and
     row-standardised weights, the two alternatives coincide and the last three tests are NaN.
     """
@@ -98,7 +100,10 @@ def lm_tests(y: Any, X: Any, w: Weights, *, intercept: bool = True) -> LMTests:
 def residual_moran(
     y: Any, X: Any, w: Weights, alternative: str = "two-sided", *, intercept: bool = True
 ) -> ResidualMoran:
-    """Test the residuals of OLS for autocorrelation, with Cliff and Ord's exact moments."""
+    """Test the residuals of OLS for autocorrelation, with Cliff and Ord's exact moments.
+
+    `y`, `X`, `w` and `intercept` are as for `OLS`, and `alternative` is as for `moran`.
+    """
     one_of(alternative, "alternative", ("two-sided", "positive", "negative"))
     basis, _, residuals = _least_squares(y, X, w, intercept)
     if (total := float(w._matrix.sum())) == 0:

@@ -12,6 +12,7 @@ import numpy as np
 from arealfast._checks import real_array
 from arealfast._errors import InputError
 from arealfast._extras import require
+from arealfast._progress import progress_bar
 from arealfast._results import Result, read_only
 from arealfast._summary import Summary, Table
 from arealfast._types import Floats
@@ -111,7 +112,7 @@ class Fit(Result):
         return self._by_regressor(self._beta_covariance, self.param_names)
 
     def conf_int(self, alpha: float = 0.05) -> Any:
-        """Return normal intervals for the coefficients, one row each."""
+        """Return normal intervals of level 1 - `alpha` for the coefficients, one row each."""
         margins = np.outer(self.bse, [-1, 1]) * critical_z(alpha)
         return self._by_regressor(self._beta[:, None] + margins, ["lower", "upper"])
 
@@ -233,7 +234,7 @@ class Fit(Result):
         return fitted_field(self._covariance(), self._beta, self.sigma2)
 
     def lr_test(self, other: Fit | None = None) -> ChiSquaredTest:
-        """Test against a nested fit, or against independent errors with the same regressors."""
+        """Test against a nested `other`, or against independent errors with the same regressors."""
         if other is not None:
             return nested_test(self, other)
         if not (null := no_dependence(self._problem, self._options)):
@@ -241,16 +242,25 @@ class Fit(Result):
         gain = self.llf - with_fixed(self._problem, self._options, null).llf
         return ChiSquaredTest("Likelihood-ratio test", max(2 * gain, 0.0), len(null))
 
-    def profile(self, rhos: Any, name: str | None = None) -> Any:
-        """Return the log-likelihood at each value of a spatial parameter, maximised over the rest.
+    def profile(self, rhos: Any, name: str | None = None, *, progress: bool | None = None) -> Any:
+        """Return the log-likelihood at each of `rhos`, maximised over the other parameters.
 
-        It is -inf outside the parameter's range. `name` is needed where there are several.
+        It is -inf outside the parameter's range. `name` picks one of several spatial parameters,
+        and `progress` is as for `fit`.
         """
-        return _profile.profile(self, real_array(rhos, "rhos"), name)[()]
+        values = real_array(rhos, "rhos")
+        with progress_bar(progress, values.size, "values") as advance:
+            return _profile.profile(self, values, name, advance)[()]
 
-    def rho_conf_int(self, alpha: float = 0.05, name: str | None = None) -> tuple[float, float]:
-        """Return the profile-likelihood interval of a spatial parameter, cut at its bounds."""
-        return _profile.interval(self, critical_z(alpha), name)
+    def rho_conf_int(
+        self, alpha: float = 0.05, name: str | None = None, *, progress: bool | None = None
+    ) -> tuple[float, float]:
+        """Return the 1 - `alpha` profile interval of a spatial parameter, cut at its bounds.
+
+        `name` and `progress` are as for `profile`.
+        """
+        with progress_bar(progress, None, "values") as advance:
+            return _profile.interval(self, critical_z(alpha), name, advance)
 
     def impacts(self) -> _impacts.Impacts:
         """Return each regressor's average direct, indirect and total effect on y."""
@@ -263,6 +273,17 @@ class Fit(Result):
     def loo(self) -> _prediction.LeaveOneOut:
         """Predict each observed site from the rest, refitting beta and holding the covariance."""
         return _prediction.leave_one_out(self._covariance(), self._estimate)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the diagnostic panel and return its axes as a flat array. It needs the `plot` extra.
+
+        The panels show whitened residuals against fitted values and against normal quantiles, their
+        Moran scatter if there are weights, and the profile likelihood if there is a spatial
+        parameter. `ax` is an array with axes for each of them, or one subplot to divide.
+        """
+        from arealfast.plot._diagnostics import fit_diagnostics
+
+        return fit_diagnostics(self, next(iter(self._problem.setting.weights), None), ax)
 
     def _columns(self) -> dict[str, Any]:
         spatial = self.spatial_params

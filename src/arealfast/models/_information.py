@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from arealfast._errors import warn
+from arealfast._progress import Advance, progress_bar
 from arealfast._types import Floats
 from arealfast.linalg import _traces
 from arealfast.linalg._tall import back_substitute
@@ -60,8 +61,11 @@ def _inverse(information: Floats) -> Floats:
 class _Information:
     """Variance parameters are in units of sigma2 here."""
 
-    def __init__(self, problem: Problem, options: Options, estimate: Estimate) -> None:
+    def __init__(
+        self, problem: Problem, options: Options, estimate: Estimate, advance: Advance
+    ) -> None:
         self.problem, self.options, self.estimate = problem, options, estimate
+        self.advance = advance
         self.structure, self.workers = problem.structure, options.workers
         self.covariance = Covariance(problem, estimate.values, self.workers)
         self.exact = options.exact_se or problem.nobs <= EXACT_SITES
@@ -130,7 +134,9 @@ class _Information:
             asymmetry, error = filter.tables.asymmetry(c, self.workers)
         if math.isnan(asymmetry):
             K = self.covariance.variances
-            asymmetry, error = _traces.asymmetry(filter.resolvent, c, K, tolerance, self.workers)
+            asymmetry, error = _traces.asymmetry(
+                filter.resolvent, c, K, tolerance, self.workers, self.advance
+            )
         information[0, 0] += asymmetry
         return information, error / max(known + asymmetry, 1e-300) / 2
 
@@ -139,7 +145,11 @@ class _Information:
         n, sites = self.problem.n, self.problem.observed_sites
 
         def forms(blocks: Iterable[Floats]) -> Floats:
-            return np.concatenate([self._slopes.forms(probes) for probes in blocks])
+            parts = []
+            for probes in blocks:
+                parts.append(self._slopes.forms(probes))
+                self.advance(probes.shape[1])
+            return np.concatenate(parts)
 
         colours, graph = _FIRST_COLOURS, None if self.exact else self.structure.graph()
         while graph is not None and 3 * colours < len(sites):
@@ -202,4 +212,7 @@ class _Information:
 
 
 def uncertainty(problem: Problem, options: Options, estimate: Estimate) -> Uncertainty:
-    return _Information(problem, options, estimate).uncertainty()
+    # Most standard errors take moments, so even True shows a bar only for exact ones.
+    progress = None if options.progress and not options.exact_se else options.progress
+    with progress_bar(progress, None, "probes") as advance:
+        return _Information(problem, options, estimate, advance).uncertainty()

@@ -27,6 +27,7 @@ class Options:
     """In the user's units."""
     workers: int | None
     exact_se: bool = False
+    progress: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,9 @@ class Likelihood:
         if self._advance:
             self._advance(count)
         return Evaluation(deviance, sigma2, triangles, points)
+
+    def llf(self, evaluation: Evaluation) -> Floats:
+        return -(evaluation.deviance + self.deviance.offsets[0]) / 2
 
     def _reduce_where(self, valid: Any, points: Points) -> tuple[Floats, Floats | float]:
         if valid.all():

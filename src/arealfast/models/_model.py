@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -79,7 +80,9 @@ class Model:
     variances : None, "weights" or array
         Each site's error variance up to sigma2. None is ones, or what makes a CAR valid.
     durbin : bool, names or positions of columns of X, or a matrix
-        The variables whose spatial lags join the regressors, by `w_durbin` if that is given.
+        The variables whose spatial lags join the regressors.
+    w_durbin : Weights, optional
+        The weights of those lags, if they are not `w`.
     nugget : bool
         Estimate independent noise on top of the spatial covariance.
     island_variance : bool
@@ -91,6 +94,12 @@ class Model:
 
     _title: ClassVar[str]
     _terms: ClassVar[tuple[Term, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        # Users ask for help on a model, not on this base.
+        if cls.__doc__ and Model.__doc__:
+            parameters = inspect.cleandoc(Model.__doc__).partition("\n\n")[2]
+            cls.__doc__ = f"{inspect.cleandoc(cls.__doc__)}\n\n{parameters}"
 
     def __init__(
         self,
@@ -209,9 +218,11 @@ class Model:
             Above 1,000 sites, standard errors rest on traces that are estimated to 0.1%. True
             computes them exactly, at the cost of n sparse solves.
         progress : bool, optional
-            Whether to show a bar; by default, after two seconds on a terminal.
+            Whether to show a bar, here and when standard errors take many solves. By default one
+            appears after two seconds, on a terminal or in a notebook.
         """
         options = read_options(self._problem.structure, method, fixed, workers, exact_se)
+        options = replace(options, progress=progress)
         with progress_bar(progress, None, "evaluations") as advance:
             ((found, notes),) = estimate_each([self._problem], options, advance)
         for note in notes:

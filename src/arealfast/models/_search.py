@@ -236,7 +236,7 @@ class _Search:
         return Estimate(
             values={k: float(v[0]) for k, v in result.points.items() if k != SIGMA2},
             sigma2=float(result.sigma2[0]),
-            llf=-(float(result.deviance[0]) + float(self.likelihood.deviance.offsets[0])) / 2,
+            llf=float(self.likelihood.llf(result)[0]),
             triangle=np.array(result.triangles[0]),
             converged=candidate.converged,
             at_bound=tuple(k for k, axis, t in places if axis.is_at_bound(t) and (t or k != "phi")),
