@@ -18,8 +18,13 @@ def slope(line):
 def test_the_moran_scatter_has_the_published_slope(nc, w):
     y = nc["SID74"]
     z = stats.zscore(y.to_numpy())
-    for arguments in [(y[::-1], w), (af.moran(y, w),), (af.local_moran(y, w),)]:
-        ax = af.plot.moran_scatter(*arguments)
+    for ax in (
+        af.plot.moran_scatter(y[::-1], w),
+        af.plot.moran_scatter(nc[["x", "SID74"]], w, column="SID74"),
+        af.plot.moran_scatter(af.moran(y, w)),
+        af.plot.moran_scatter(af.local_moran(nc[["x", "SID74"]], w), column="SID74"),
+    ):
+        assert ax.get_xlabel() == "SID74, standardised"
         assert slope(ax.lines[0]) == pytest.approx(0.1477405, abs=1e-7)
         drawn = ax.collections[0].get_offsets().data.round(9).tolist()
         np.testing.assert_allclose(sorted(drawn), sorted(np.c_[z, w.sparse @ z].round(9).tolist()))
@@ -37,7 +42,7 @@ def test_the_correlogram_shows_each_band_and_its_envelope(nc, w):
     result = af.correlogram(nc["SID74"], w, lags=3, rng=0)
     for ax in (
         af.plot.correlogram(result, level=0.8),
-        af.plot.correlogram(nc["SID74"], w, lags=3, rng=0, level=0.8),
+        af.plot.correlogram(nc[["x", "SID74"]], w, lags=3, rng=0, level=0.8, column="SID74"),
     ):
         x, observed = ax.lines[0].get_data()
         assert list(x) == [1, 2, 3] and observed[0] == pytest.approx(0.1477405, abs=1e-7)
@@ -164,7 +169,7 @@ def test_names_stay_text(nc, w):
 BAD_CALLS = {
     "its weights": lambda p, y, w, nc: p.moran_scatter(y),
     "NaN at site 'Ashe'": lambda p, y, w, nc: p.moran_scatter(y.mask(y.index == "Ashe"), w),
-    "one variable": lambda p, y, w, nc: p.moran_scatter(nc[["x", "y"]], w),
+    "2 variables": lambda p, y, w, nc: p.moran_scatter(nc[["x", "y"]], w),
     "one matplotlib Axes": lambda p, y, w, nc: p.moran_scatter(y, w, ax="left"),
     "column='x'": lambda p, y, w, nc: p.clusters(af.local_moran(nc[["x", "y"]], w, 0), nc),
     "local_moran": lambda p, y, w, nc: p.clusters(af.moran(y, w), nc),

@@ -9,9 +9,12 @@ import numpy as np
 from arealfast import explore
 from arealfast._errors import InputError, InputTypeError
 from arealfast.explore import Correlogram, GlobalTest, LocalTest
+from arealfast.fields._terms import require_weights
 from arealfast.plot import _marks
 from arealfast.plot._axes import BLUE, GREY, LITERAL, PALE, axes, label_axes, legend, rule
-from arealfast.plot._clusters import Clusters, chosen_column
+from arealfast.plot._clusters import Clusters
+from arealfast.plot._columns import column_position, one_variable
+from arealfast.weights._data import site_data
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,8 +43,10 @@ def moran_scatter(
         A local result colours the sites by their labels.
     w : Weights
         Needed with data, and not with a result.
-    alpha, fdr, column
+    alpha, fdr
         For a local result, as for `clusters`.
+    column : optional
+        Of several variables: the name of one, or without names its position.
     islands, missing
         For data, as for `arealfast.moran`.
     ax : matplotlib Axes, optional
@@ -50,19 +55,23 @@ def moran_scatter(
     -------
     matplotlib.axes.Axes
     """
-    is_result = isinstance(y, GlobalTest | LocalTest)
-    if is_result and (w is not None or (islands, missing) != ("keep", "raise")):
-        raise InputError("A result already has its weights and its sites. Pass the result alone.")
-    if not is_result and w is None:
+    if isinstance(y, GlobalTest | LocalTest):
+        if w is not None or (islands, missing) != ("keep", "raise"):
+            raise InputError("A result already has its weights and sites. Pass the result alone.")
+        if y.standardized is None:
+            raise InputError("This result has several variables. Give one of them, and w.")
+        test, columns = y, y.columns
+    elif w is None:
         raise InputError("Give y and its weights, or the result of af.moran or af.local_moran.")
-    test: Any = y if w is None else explore.moran(y, w, 0, islands=islands, missing=missing)
-    if test.standardized is None:
-        raise InputError("A Moran scatter shows one variable. Give one column of y, and w.")
-    one = chosen_column(test, column)
-    kept = ~np.isnan(test.standardized[one])
-    if not kept.any():
+    else:
+        data = site_data(y, require_weights(w), "y")
+        values = one_variable(data.values, data.columns, column)
+        test = explore.moran(values, w, 0, islands=islands, missing=missing)
+        columns, column = data.columns if column is None else (column,), None
+    z, lag = (one_variable(axis, columns, column) for axis in (test.standardized, test.lag))
+    if not (kept := ~np.isnan(z)).any():
         raise InputError("This variable could not be tested, so there is nothing to draw.")
-    z, lag = test.standardized[one][kept], test.lag[one][kept]
+    z, lag = z[kept], lag[kept]
     found = Clusters.of(test, column, alpha, fdr) if isinstance(test, LocalTest) else None
 
     ax = axes(ax)
@@ -70,14 +79,14 @@ def moran_scatter(
     handles = ax.plot(ends, lag.mean() + slope * ends, "k", lw=1.2, label=f"Slope {slope:.3g}")
     if found is None:
         _marks.dots(ax, np.column_stack([z, lag]))
-        ax.set_title(f"{test.name} = {np.ravel(test.statistic)[0]:.3g}", **LITERAL)
+        ax.set_title(f"{test.name} = {test.statistic:.3g}", **LITERAL)
     else:
         # Significant sites come last, and so lie on top.
         order = np.argsort(found.codes[kept] > 0, kind="stable")
         _marks.dots(ax, np.column_stack([z, lag])[order], found.codes[kept][order], **found.scale())
         handles += found.handles()
     rule(ax, x=0, y=0)
-    name = column if column is not None else test.columns[0] if test.columns else "y"
+    name = column if column is not None else columns[0] if columns else "y"
     label_axes(ax, f"{name}, standardised", "Spatial lag")
     if found is None:
         legend(ax, handles, "upper left" if slope >= 0 else "upper right")
@@ -87,7 +96,13 @@ def moran_scatter(
 
 
 def correlogram(
-    result: Any, points: Any = None, *, level: float = 0.95, ax: Axes | None = None, **options: Any
+    result: Any,
+    points: Any = None,
+    *,
+    level: float = 0.95,
+    column: Any = None,
+    ax: Axes | None = None,
+    **options: Any,
 ) -> Axes:
     """Plot autocorrelation against distance or lag, with its envelope under independence.
 
@@ -98,6 +113,8 @@ def correlogram(
     points : array, geometries or Weights, optional
     level : float
         The share of each band's permutations that the envelope holds.
+    column : optional
+        Of several variables: the name of one, or without names its position.
     ax : matplotlib Axes, optional
 
     Returns
@@ -115,11 +132,13 @@ def correlogram(
         )
     else:
         result = explore.correlogram(result, points, **options)
-    (lower, upper), x = result.envelope(level), result.distances
+    rows = np.atleast_2d(result.statistic, result.expected, *result.envelope(level))
+    position, x = column_position(result.columns, len(rows[0]), column), result.distances
+    observed, expected, lower, upper = (values[position] for values in rows)
 
     ax = axes(ax)
-    ax.plot(x, result.statistic, "o-", color=BLUE, markersize=4, label="Observed")
-    ax.plot(x, result.expected, "--", color=GREY, linewidth=1, label="Expected")
+    ax.plot(x, observed, "o-", color=BLUE, markersize=4, label="Observed")
+    ax.plot(x, expected, "--", color=GREY, linewidth=1, label="Expected")
     ax.fill_between(x, lower, upper, color=PALE, label=f"{100 * level:g}% envelope")
     # A band between two empty ones has no area to fill.
     known = np.pad(~np.isnan(lower), 1)

@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from arealfast._errors import InputError, InputTypeError
+from arealfast._errors import InputTypeError
 from arealfast._types import Floats
 from arealfast.explore import LocalTest
 from arealfast.plot._axes import matplotlib, swatches
+from arealfast.plot._columns import one_variable
 
 # From Brewer's red-yellow-blue scheme, which is safe for colour-blind readers.
 _RED, _ORANGE, _SKY, _NAVY, _NEUTRAL = "#d73027", "#fdae61", "#74add1", "#313695", "#dcdcdc"
@@ -17,17 +18,6 @@ _COLORS = {
     **{"High-High": _RED, "High-Low": _ORANGE, "Low-High": _SKY, "Low-Low": _NAVY},
     **{"Other positive": _ORANGE, "Negative": _SKY, "Hot spot": _RED, "Cold spot": _NAVY},
 }
-
-
-def chosen_column(result: Any, column: Any) -> Any:
-    """Return the index that takes one variable out of a result's arrays."""
-    count = result.standardized[0].size
-    names = list(result.columns or range(count))
-    if column is None and count > 1:
-        raise InputError(f"The result has {count} variables. Choose one with column={names[0]!r}.")
-    if column is not None and column not in names:
-        raise InputError(f"There is no variable {column!r}. The first are {names[:5]}.")
-    return (..., 0 if column is None else names.index(column))[: result.standardized.ndim]
 
 
 @dataclass(frozen=True)
@@ -43,9 +33,11 @@ class Clusters:
                 "Clusters come from the result of local_moran, local_geary or getis_ord, not from "
                 f"{type(result).__name__}."
             )
-        one = chosen_column(result, column)
-        codes = np.where(np.isnan(result.standardized[one]), np.nan, result._codes(alpha, fdr)[one])
-        return cls(codes, {name: _COLORS[name] for name in result.categories})
+        codes = one_variable(result._codes(alpha, fdr), result.columns, column)
+        left_out = np.isnan(one_variable(result.standardized, result.columns, column))
+        return cls(
+            np.where(left_out, np.nan, codes), {name: _COLORS[name] for name in result.categories}
+        )
 
     def scale(self) -> dict[str, Any]:
         colors = matplotlib("colors")
