@@ -21,7 +21,15 @@ from arealfast.explore import (
     local_moran,
     moran,
 )
-from arealfast.fields import CARField, ICARField, LogDet, SARField, SARMAField, SMAField
+from arealfast.fields import (
+    CARField,
+    FullConditionals,
+    ICARField,
+    LogDet,
+    SARField,
+    SARMAField,
+    SMAField,
+)
 from arealfast.models import (
     CAR,
     OLS,
@@ -52,6 +60,7 @@ __all__ = [
     "ArealWarning",
     "CARField",
     "Correlogram",
+    "FullConditionals",
     "GlobalTest",
     "ICARField",
     "JoinCounts",
@@ -80,7 +89,14 @@ __all__ = [
 ]
 
 
+_LOADED_ON_USE = ("bayes", "compat", "plot")
+
+
 def __getattr__(name: str) -> ModuleType:
-    if name in ("bayes", "compat", "plot"):
+    if name in _LOADED_ON_USE:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_LOADED_ON_USE, "__version__"]

@@ -107,7 +107,7 @@ def test_refuses_bad_matrices():
         af.SARField.from_matrices([[0, 0.1], [0.1, 0.5]])
     with pytest.raises(af.ArealError, match=r"between site 0 and site 1 these are 0.1 and 0.05"):
         af.CARField.from_matrices([[0, 0.1], [0.1, 0]], [1, 2])
-    with pytest.raises(af.ArealError, match=r"not positive definite.*-0.5 < rho < 0.5"):
+    with pytest.raises(af.ArealError, match=r"not positive definite.*eigenvalues are below 1"):
         af.CARField.from_matrices([[0, 2], [2, 0]], [1, 1])
-    with pytest.raises(af.ArealError, match=r"singular.*-1 < rho < 1"):
+    with pytest.raises(af.ArealError, match="I - B is singular"):
         af.SARField.from_matrices([[0, 2], [0.5, 0]])

@@ -8,6 +8,7 @@ import pytest
 from support.dense_fields import assert_close, random_graph, seven_sites
 
 import arealfast as af
+from arealfast.fields._icar import Laplacian
 
 IDS = list("gfedcba")
 W = af.Weights(seven_sites(), ids=IDS)
@@ -193,3 +194,33 @@ TRIANGLE = af.Weights([[0, 1, 1], [1, 0, 1], [1, 2, 0]])
 def test_bad_input_is_explained(call, message):
     with pytest.raises(af.ArealError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (af.SARField.from_matrices, "I - B is singular"),
+        (af.SMAField.from_matrices, r"I \+ M is singular"),
+        (af.CARField.from_matrices, r"\(I - C\) is not positive definite"),
+        (lambda M: af.SARMAField.from_matrices(M / 2, M), r"I \+ M is singular"),
+    ],
+)
+def test_errors_from_matrices_speak_of_the_matrices(make, message):
+    with pytest.raises(af.ArealError, match=message) as caught:
+        make(np.array([[0, 1.0], [1, 0]]))
+    assert "rho" not in str(caught.value)
+
+
+def test_scaling_an_icar_uses_the_threads_asked_for(monkeypatch):
+    asked, compute = [], Laplacian.typical_variances
+    monkeypatch.setattr(
+        Laplacian, "typical_variances", lambda self, k: asked.append(k) or compute(self, k)
+    )
+    field = af.ICARField(af.Weights.lattice(2), scale=True, workers=5)
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(field)).marginal_variances(), 1)
+    assert asked == [5]
+
+
+def test_a_dense_matrix_reports_its_progress(capsys):
+    af.SARField(af.Weights.lattice(7), 0.2).correlation(progress=True)
+    assert "7/7" in capsys.readouterr().err

@@ -1,10 +1,19 @@
 """Gaussian fields on neighbour graphs: the distributions, with known parameters."""
 
 from arealfast.fields._car import CARField
+from arealfast.fields._full_conditionals import FullConditionals
 from arealfast.fields._icar import ICARField
 from arealfast.fields._logdet import LogDet
 from arealfast.fields._sar import SARField
 from arealfast.fields._sarma import SARMAField
 from arealfast.fields._sma import SMAField
 
-__all__ = ["CARField", "ICARField", "LogDet", "SARField", "SARMAField", "SMAField"]
+__all__ = [
+    "CARField",
+    "FullConditionals",
+    "ICARField",
+    "LogDet",
+    "SARField",
+    "SARMAField",
+    "SMAField",
+]

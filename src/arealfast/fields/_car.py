@@ -7,13 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from arealfast._checks import finite_number
-from arealfast._errors import InputError
 from arealfast._resources import resolve_workers
 from arealfast.fields import _forms
 from arealfast.fields._arguments import single_symmetric
 from arealfast.fields._conditional import Conditional
 from arealfast.fields._filter import Filter
-from arealfast.fields._proper import OneRhoField
+from arealfast.fields._proper import InvalidRho, OneRhoField
 from arealfast.fields._terms import weights_sequence
 from arealfast.fields._variances import resolve_variances
 from arealfast.linalg._links import scaled
@@ -68,9 +67,11 @@ class CARField(OneRhoField):
         super().__init__(w, {"rho": rho}, *options, conditional=True)
         workers = resolve_workers(workers)
         if not self._core.is_inside(workers):
-            raise InputError(
+            raise InvalidRho(
                 f"The CAR precision is not positive definite at rho = {self.rho}. With these "
-                f"weights it is valid for {self._valid_range('rho', self._core, workers)}."
+                f"weights it is valid for {self._valid_range('rho', self._core, workers)}.",
+                "The precision K^-1 (I - C) is not positive definite. Scale C down until its "
+                "eigenvalues are below 1.",
             )
 
     @cached_property
@@ -91,8 +92,8 @@ class CARField(OneRhoField):
     ) -> Self:
         """Return Pettitt's CAR on symmetric weights, which is valid for every real `phi`.
 
-        It has c_ij = phi w_ij / (1 + |phi| w_i+) and K_i = sigma2 / (1 + |phi| w_i+), where w_i+
-        sums absolute weights. `options` are `nugget`, `island_variance` and `workers`.
+        It has c_ij = phi w_ij / s_i and K_i = sigma2 / s_i, where s_i is 1 plus the sum over j of
+        abs(phi w_ij). `options` are `nugget`, `island_variance` and `workers`.
         """
         w = single_symmetric(weights_sequence(w), "Pettitt's CAR")
         phi = finite_number(phi, "phi")
@@ -114,7 +115,7 @@ class CARField(OneRhoField):
         """
         w = _forms.read_coefficients(C, "C")
         w = _forms.evened(w, resolve_variances(variances, [w], conditional=False))
-        return cls(w, 1.0, variances=variances, **options)
+        return cls._of_matrices(w, 1.0, variances=variances, **options)
 
     @classmethod
     def from_covariance(cls, S: Any, mean: Any = 0.0) -> Self:

@@ -6,7 +6,14 @@ from arealfast._errors import InputError
 from arealfast._kernels import field as kernels
 from arealfast._types import Floats
 from arealfast.fields import _entries
-from arealfast.fields._filter import Diagonal, Filter, by_site, multiply, require_finite_result
+from arealfast.fields._filter import (
+    NEARLY_SINGULAR,
+    Diagonal,
+    Filter,
+    by_site,
+    multiply,
+    require_finite_result,
+)
 from arealfast.fields._structure import NuggetForm, ProperStructure
 from arealfast.linalg._factor import Factor
 from arealfast.linalg._links import canonical, identity, row_of_entries, scaled, with_values
@@ -32,7 +39,7 @@ class Conditional(ProperStructure):
     def _factor(self, workers: int) -> Factor:
         factor = self._core.unpivoted_factor(workers)
         if factor is None:
-            raise InputError("This field is too nearly singular to solve with. Use a smaller rho.")
+            raise InputError(NEARLY_SINGULAR)
         return factor
 
     def covariance_times(self, x: Floats, workers: int) -> Floats:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from arealfast._errors import SizeError
 from arealfast._kernels import field as kernels
+from arealfast._progress import progress_bar
 from arealfast._resources import require_memory
 from arealfast._types import Floats
 from arealfast.linalg._factor import Factor
@@ -42,14 +43,16 @@ def _unit_vectors(n: int, block: slice) -> Floats:
     return np.eye(n, block.stop - block.start, -block.start)
 
 
-def dense_matrix(apply: Operator, n: int) -> Floats:
+def dense_matrix(apply: Operator, n: int, progress: bool | None = None) -> Floats:
     """Return the matrix of a symmetric operator, symmetric to the last bit."""
     matrix = np.empty((n, n))
-    for block in blocks(n, n):
-        columns = apply(_unit_vectors(n, block))[block.start :]
-        square = columns[: columns.shape[1]]
-        square[:] = (square + square.T) / 2
-        matrix[block.start :, block], matrix[block, block.start :] = columns, columns.T
+    with progress_bar(progress, n, "sites") as advance:
+        for block in blocks(n, n):
+            columns = apply(_unit_vectors(n, block))[block.start :]
+            square = columns[: columns.shape[1]]
+            square[:] = (square + square.T) / 2
+            matrix[block.start :, block], matrix[block, block.start :] = columns, columns.T
+            advance(len(square))
     return matrix
 
 

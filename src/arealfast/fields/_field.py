@@ -150,15 +150,16 @@ class Field(ABC):
         """
         return self._precision(workers, "Use precision_matvec or conditional.")
 
-    def covariance(self, *, workers: int | None = None) -> Floats:
+    def covariance(self, *, workers: int | None = None, progress: bool | None = None) -> Floats:
         """Return the dense covariance matrix. It is refused above 10,000 sites."""
         remedy = "Use marginal_variances, neighbor_correlations or covariance_matvec."
         _entries.require_dense_size(self.n, "The covariance matrix", remedy)
-        return _entries.dense_matrix(partial(self.covariance_matvec, workers=workers), self.n)
+        times = partial(self.covariance_matvec, workers=workers)
+        return _entries.dense_matrix(times, self.n, progress)
 
-    def correlation(self, *, workers: int | None = None) -> Floats:
+    def correlation(self, *, workers: int | None = None, progress: bool | None = None) -> Floats:
         """Return the dense correlation matrix. It is refused above 10,000 sites."""
-        matrix = self.covariance(workers=workers)
+        matrix = self.covariance(workers=workers, progress=progress)
         scale = _reciprocal(np.sqrt(matrix.diagonal()))
         for block in _entries.blocks(self.n, self.n):
             matrix[block] *= np.outer(scale[block], scale)
@@ -253,7 +254,8 @@ class Field(ABC):
         variance = _reciprocal(self._diagonal(self._structure.precision_entries, workers))
         pull = self.precision_matvec((values - self._mean).T, workers=workers).T
         mean = np.where(variance > 0, values - variance * pull, self._mean)
-        return FullConditionals(mean, variance, self._sites._ids)
+        styles = ", ".join(w.style for w in self._weights)
+        return FullConditionals(mean, variance, self._sites._ids, styles)
 
 
 def _finite(values: Floats) -> Floats:

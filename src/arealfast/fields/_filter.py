@@ -16,6 +16,8 @@ from arealfast.linalg._resolvent import Resolvent
 
 Stage = tuple[kernels.Multiplier, float, float, Floats | None]
 
+NEARLY_SINGULAR = "This field is too nearly singular to solve with. Weaken its dependence."
+
 
 class NotFinite(InputError):
     """The result of a product has a NaN or an infinity."""
@@ -116,7 +118,7 @@ class Filter:
             return b
         solver = self._find_solver(workers)
         if solver is None:
-            raise InputError("This field is too nearly singular to solve with. Use a smaller rho.")
+            raise InputError(NEARLY_SINGULAR)
         return solver.solve(b, transpose=transpose, workers=workers)
 
     def logdet(self, workers: int) -> float:

@@ -26,6 +26,7 @@ class FullConditionals(Result):
     mean: Floats
     variance: Floats
     _ids: IdArray | None
+    _styles: str
 
     def __iter__(self) -> Iterator[Floats]:
         return iter((self.mean, self.variance))
@@ -40,7 +41,9 @@ class FullConditionals(Result):
         n = len(self.variance)
         sites = np.arange(n) if self._ids is None else self._ids
         table = Table({"site": sites, **self._columns()})
-        return Summary.of("Each site given the rest", {"sites": n}, [table])
+        return Summary.of(
+            "Each site given the rest", {"Sites": n, "Weights": self._styles}, [table]
+        )
 
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with a row for each site."""

@@ -153,6 +153,8 @@ class ICARField(Field):
     island_variance : float, optional
         Makes islands independent, with this variance. By default an island sums to zero like any
         component, and so equals its mean; with `scale`, the default is sigma2.
+    workers : int, optional
+        The number of threads for `scale` and `scaling_factors`, which take a factorisation.
 
     Examples
     --------
@@ -168,8 +170,11 @@ class ICARField(Field):
         *,
         scale: bool = False,
         island_variance: float | None = None,
+        workers: int | None = None,
     ) -> None:
         super().__init__(w, sigma2, mean)
+        resolve_workers(workers)
+        self._workers = workers
         w = single_symmetric(self._weights, "An ICAR field")
         if not w._resolvent.survey.is_nonnegative:
             entry = int(w._matrix.data.argmin())
@@ -185,6 +190,7 @@ class ICARField(Field):
             self._parameters["island_variance"] = positive_number(
                 island_variance, "island_variance"
             )
+        self._scales = self._typical_variances if scale else 1.0
 
     @cached_property
     def _laplacian(self) -> Laplacian:
@@ -192,10 +198,10 @@ class ICARField(Field):
 
     @cached_property
     def _typical_variances(self) -> Floats:
-        return self._laplacian.typical_variances(resolve_workers(None))
+        return self._laplacian.typical_variances(resolve_workers(self._workers))
 
     def _build_structure(self) -> Intrinsic:
-        levels = self._sigma2 / (self._typical_variances if "scale" in self._parameters else 1)
+        levels = self._sigma2 / self._scales
         islands = self._parameters.get("island_variance", 0.0)
         levels = np.where(self._laplacian.is_island, islands, levels)
         return Intrinsic(self._sites, self._laplacian, levels)

@@ -7,7 +7,7 @@ from scipy import sparse
 from arealfast._errors import InputError
 from arealfast._types import Floats
 from arealfast.fields import _entries
-from arealfast.fields._filter import require_finite_result
+from arealfast.fields._filter import NEARLY_SINGULAR, require_finite_result
 from arealfast.fields._structure import NuggetForm, ProperStructure, Structure
 from arealfast.linalg._factor import Factor
 from arealfast.linalg._links import row_of_entries
@@ -25,7 +25,7 @@ class WithNugget(Structure):
     def _factor(self, form: NuggetForm, wanted: sparse.csr_array | None, workers: int) -> Factor:
         factor = _entries.cholesky(form.core, wanted, self._coordinates, workers)
         if factor is None:
-            raise InputError("This field is too nearly singular to solve with. Use a smaller rho.")
+            raise InputError(NEARLY_SINGULAR)
         return factor
 
     def _system(self, workers: int) -> tuple[NuggetForm, Factor]:

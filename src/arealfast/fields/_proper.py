@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 
@@ -25,6 +26,17 @@ if TYPE_CHECKING:
     from arealfast.fields._car import CARField
     from arealfast.fields._sar import SARField
     from arealfast.fields._sma import SMAField
+
+_Kind = TypeVar("_Kind")
+
+
+class InvalidRho(InputError):
+    """The field does not exist at this rho."""
+
+    def __init__(self, message: str, in_matrices: str = "") -> None:
+        """`in_matrices` is the message for a user who gave whole matrices, and no rho."""
+        super().__init__(message)
+        self.in_matrices = in_matrices
 
 
 class ProperField(Field):
@@ -56,6 +68,13 @@ class ProperField(Field):
             self._parameters["island_variance"] = positive_number(
                 island_variance, "island_variance"
             )
+
+    @classmethod
+    def _of_matrices(cls, *arguments: Any, **options: Any) -> Self:
+        try:
+            return cls(*arguments, **options)
+        except InvalidRho as error:
+            raise InputError(error.in_matrices) from None
 
     @property
     def variances(self) -> Floats:
@@ -113,6 +132,10 @@ class ProperField(Field):
         require_dense_size(self.n, f"The {kind} form of this field", "Use the field as it is.")
         return self.covariance(workers=workers)
 
+    def _in_form(self, kind: Callable[..., _Kind], form: _forms.Form, workers: int | None) -> _Kind:
+        w = form.weights(self._sites)
+        return kind(w, 1.0, 1.0, form.variances, self._mean, workers=workers)
+
     def to_car(self, *, workers: int | None = None) -> CARField:
         """Return the one CAR with this mean and covariance.
 
@@ -121,7 +144,7 @@ class ProperField(Field):
         from arealfast.fields._car import CARField
 
         form = _forms.car_form(self._precision(workers, "It has no sparse CAR form."))
-        return CARField(form.weights(self._sites), 1.0, 1.0, form.variances, self._mean)
+        return self._in_form(CARField, form, workers)
 
     def to_sar(self, *, workers: int | None = None) -> SARField:
         """Return a SAR with this mean and covariance: one of many.
@@ -133,8 +156,7 @@ class ProperField(Field):
         root = self._structure.precision_root(resolve_workers(workers))
         if root is None:
             root = _forms.inverse_root(self._dense_covariance("SAR", workers))
-        form = _forms.sar_form(root)
-        return SARField(form.weights(self._sites), 1.0, 1.0, form.variances, self._mean)
+        return self._in_form(SARField, _forms.sar_form(root), workers)
 
     def to_sma(self, *, workers: int | None = None) -> SMAField:
         """Return an SMA with this mean and covariance: one of many.
@@ -146,8 +168,7 @@ class ProperField(Field):
         root = self._structure.covariance_root()
         if root is None:
             root = _forms.root(self._dense_covariance("SMA", workers))
-        form = _forms.sma_form(root)
-        return SMAField(form.weights(self._sites), 1.0, 1.0, form.variances, self._mean)
+        return self._in_form(SMAField, _forms.sma_form(root), workers)
 
 
 class OneRhoField(ProperField):

@@ -65,7 +65,7 @@ class SARMAField(SimultaneousField):
         `B` and `M` are dense or sparse, with zero diagonals. `options` are those of the class.
         """
         ws = _forms.read_coefficients(B, "B"), _forms.read_coefficients(M, "M")
-        return cls(ws, (1.0, 0.0), (0.0, 1.0), variances=variances, **options)
+        return cls._of_matrices(ws, (1.0, 0.0), (0.0, 1.0), variances=variances, **options)
 
     @classmethod
     def from_covariance(cls, S: Any, mean: Any = 0.0) -> Self:

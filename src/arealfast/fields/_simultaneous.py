@@ -7,13 +7,13 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
-from arealfast._errors import InputError, SizeError, warn
+from arealfast._errors import SizeError, warn
 from arealfast._kernels import field as kernels
 from arealfast._resources import resolve_workers
 from arealfast._types import Floats
 from arealfast.fields import _entries
 from arealfast.fields._filter import Diagonal, Filter, by_site, multiply, require_finite_result
-from arealfast.fields._proper import ProperField
+from arealfast.fields._proper import InvalidRho, ProperField
 from arealfast.fields._structure import NuggetForm, ProperStructure
 from arealfast.linalg._links import canonical, scaled
 
@@ -182,9 +182,11 @@ class SimultaneousField(ProperField):
         names = self._autoregressive, self._moving_average
         for name, sign, part in zip(names, (1, -1), self._filters, strict=True):
             if part.is_singular(workers):
-                raise InputError(
+                raise InvalidRho(
                     f"I {'-' if sign > 0 else '+'} {name} W is singular at {name} = "
                     f"{self._parameters[name]}, so the field does not exist. It is valid for "
                     f"{self._valid_range(name, part, workers, sign)}, and beyond that wherever "
-                    "the matrix is nonsingular."
+                    "the matrix is nonsingular.",
+                    f"{'I - B' if sign > 0 else 'I + M'} is singular, so the field does not "
+                    "exist. Scale the matrix down.",
                 )

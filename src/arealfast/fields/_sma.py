@@ -59,7 +59,9 @@ class SMAField(SimultaneousField, OneRhoField):
 
         `M` is dense or sparse, with a zero diagonal. `options` are those of the class.
         """
-        return cls(_forms.read_coefficients(M, "M"), 1.0, variances=variances, **options)
+        return cls._of_matrices(
+            _forms.read_coefficients(M, "M"), 1.0, variances=variances, **options
+        )
 
     @classmethod
     def from_covariance(cls, S: Any, mean: Any = 0.0) -> Self:
