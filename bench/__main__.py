@@ -9,7 +9,7 @@ import signal
 import sys
 from pathlib import Path
 
-from bench.harness import report
+from bench.harness import report, scaling
 from bench.harness.cases import is_faulty, run_case
 from bench.harness.processes import Settings
 from bench.harness.store import saved_inputs
@@ -40,6 +40,7 @@ def make_parser():
     ]:
         run.add_argument(option, type=float, default=default, help=f"{text} (default {default:g})")
     merge.add_argument("files", type=Path, nargs="+")
+    merge.add_argument("--plot", type=Path, help="a picture of time and memory against size")
     stamp = datetime.datetime.now().strftime("%Y%m%d-%H%M%S")
     for command, default in ((run, HERE / "results" / f"{stamp}.json"), (merge, None)):
         command.add_argument("--out", type=Path, default=default, help="JSON; Markdown goes beside")
@@ -85,6 +86,10 @@ def merge(options, workloads):
     if options.out:
         report.write(results, options.out)
     print(report.markdown(results))
+    if options.plot:
+        if (picture := scaling.figure(results["cases"], workloads)) is None:
+            sys.exit("There is nothing to plot. Run a workload at three sizes or more.")
+        picture.savefig(options.plot, dpi=90)
 
 
 def make_inputs(options, workloads):

@@ -4,6 +4,8 @@ import numpy as np
 from scipy import sparse
 
 RHO = 0.7
+# From a hundred sites to ten million.
+LATTICE_SIDES = (10, 32, 100, 316, 1000, 3163)
 # RHO to this power is below rounding.
 _SERIES_TERMS = 110
 

@@ -2,7 +2,11 @@
 
 import json
 
-from bench.harness.targets import format_ratio
+from bench.harness.targets import Faster, format_ratio
+
+
+def _ratio_judged(target, by_size):
+    return [target.size, *target.pair(by_size[target.size])] if isinstance(target, Faster) else None
 
 
 def summarise(cases, workloads):
@@ -13,6 +17,7 @@ def summarise(cases, workloads):
         by_size = {size: case for (of, size), case in latest.items() if of == name}
         targets += [
             {"workload": name, "aim": aim, "reached": reached, "verdict": verdict}
+            | {"ratio": _ratio_judged(target, by_size)}
             for target in workload.targets
             for aim, reached, verdict in target.judge(by_size.get)
         ]
@@ -26,49 +31,50 @@ def _table(header, rows):
 
 def _figures(measurement, per):
     if measurement["status"] != "ok":
-        return [measurement["name"], measurement["status"], ""]
+        return f"{measurement['name']}: {measurement['status']}"
     seconds, peak = measurement["seconds"], measurement["peak_gb"]
-    time = f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+    time = f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
     if per:
         time += f" for {measurement['units']:,.0f} {per.replace('_', ' ')}"
-    return [measurement["name"], time, f"{1000 * peak:,.0f} MB" if peak else ""]
+    return f"{measurement['name']}: {time}" + (f", {1000 * peak:,.0f} MB" if peak else "")
 
 
-def _rows(case):
+def _rows(case, targets):
     start = [case["workload"], f"{case['size']:,}"]
     figures = {name: _figures(m, case["per"]) for name, m in case["measurements"].items()}
-    for comparison in case["comparisons"]:
-        ratio, note = comparison["ratio"], comparison["detail"]
-        end = [format_ratio(ratio), note] if ratio else ["", f"{comparison['status']}: {note}"]
-        yield [*start, *figures[comparison["ours"]], *figures[comparison["other"]], *end]
-    compared = {
-        comparison[side] for comparison in case["comparisons"] for side in ("ours", "other")
+    verdicts = {
+        tuple(target["ratio"]): f"{target['aim']}: {target['verdict']}"
+        for target in targets
+        if target["ratio"] and target["workload"] == case["workload"]
     }
-    for name, measurement in case["measurements"].items():
-        if name not in compared:
-            yield [*start, *figures[name], "", "", "", "", measurement.get("detail", "")]
+    alone = {name for name, m in case["measurements"].items() if m["status"] != "not tried"}
+    for comparison in case["comparisons"]:
+        if comparison["status"] == "not tried":
+            continue
+        pair, ratio = (comparison["ours"], comparison["other"]), comparison["ratio"]
+        result = format_ratio(ratio) if ratio else f"{comparison['status']}: {comparison['detail']}"
+        verdict = verdicts.get((case["size"], *pair), "")
+        yield [*start, *(figures[name] for name in pair), result, verdict]
+        alone -= set(pair)
+    for name in sorted(alone):
+        yield [*start, figures[name], "", case["measurements"][name].get("detail", ""), ""]
 
 
 def markdown(results):
-    cases = results["cases"]
-    header = [
-        "workload",
-        "size",
-        "ours",
-        "time",
-        "peak",
-        "against",
-        "time",
-        "peak",
-        "ratio",
-        "note",
-    ]
-    blocks = [_table(header, [row for case in cases for row in _rows(case)])]
-    if results["targets"]:
+    cases, targets = results["cases"], results["targets"]
+    header = ["workload", "size", "ours", "against", "ratio", "target (goal)"]
+    blocks = [_table(header, [row for case in cases for row in _rows(case, targets)])]
+    if limits := [target for target in targets if not target["ratio"]]:
         keys = ["workload", "aim", "reached", "verdict"]
-        blocks.append(_table(keys, [[row[key] for key in keys] for row in results["targets"]]))
-    descriptions = {case["workload"]: case["description"] for case in cases}
-    blocks.append("\n".join(f"- `{name}`: {text}" for name, text in descriptions.items()))
+        blocks.append(_table(keys, [[limit[key] for key in keys] for limit in limits]))
+    texts = {case["workload"]: case["description"] for case in cases}
+    checks = {
+        case["workload"]: f" Answers {comparison['detail']}."
+        for case in cases
+        for comparison in case["comparisons"]
+        if comparison["detail"].startswith("agree")
+    }
+    blocks.append("\n".join(f"- `{name}`: {texts[name]}{checks.get(name, '')}" for name in texts))
     versions = {
         f"{package} {version}"
         for case in cases

@@ -35,16 +35,16 @@ class Faster:
     goal: float | None = None
     ours: str | None = None
 
+    def pair(self, case):
+        return self.ours or case["ours"], self.than
+
     def judge(self, case_at):
         case = case_at(self.size)
         if case is None:
             return
-        ours = self.ours or case["ours"]
-        aim = f"{ours} at {self.size:,}: {self.target:.4g}x {self.than}"
-        if self.goal:
-            aim += f" (goal {self.goal:.4g}x)"
+        aim = f"{self.target:.4g}x" + (f" ({self.goal:.4g}x)" if self.goal else "")
         for comparison in case["comparisons"]:
-            if (comparison["ours"], comparison["other"]) != (ours, self.than):
+            if (comparison["ours"], comparison["other"]) != self.pair(case):
                 continue
             ratio = comparison["ratio"]
             if ratio is None:

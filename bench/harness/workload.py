@@ -69,6 +69,8 @@ class Workload:
     agree: Mapping[str, Callable]
     """For each answer to compare, a function of (ours, theirs) that is true if they agree."""
     targets: Sequence[Faster | Growth | Limit] = ()
+    dimensions: int = 1
+    """The power of the size that gives the number of sites."""
     per: str | None = None
     """An answer that times are divided by before ratios are taken, such as effective samples."""
 

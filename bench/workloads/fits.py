@@ -61,9 +61,11 @@ def fit_spreg(method, data, clock):
     return spreg_answers(fit)
 
 
-def spatialreg(function, name="spatialreg"):
+def spatialreg(function, name="spatialreg", largest=None):
     script = Path(__file__).with_suffix(".R")
-    return RPeer(name, function, script=script, packages=["spatialreg", "spdep", "Matrix"])
+    return RPeer(
+        name, function, script=script, packages=["spatialreg", "spdep", "Matrix"], largest=largest
+    )
 
 
 def spreg(method, largest):
@@ -81,13 +83,19 @@ LATTICE_TARGETS = [
 WORKLOADS = [
     Workload(
         name="sar-lattice",
-        description="SAR fit on a size x size rook lattice; spatialreg uses supernodal Cholesky.",
+        description="SAR fit on a size x size rook lattice; spatialreg uses supernodal Cholesky, "
+        "and spreg LU.",
         inputs=inputs.lattice_regression,
-        small=45,
-        sizes=[316, 1000],
-        contenders=[SAR, spatialreg("sar_supernodal")],
+        small=32,
+        sizes=inputs.LATTICE_SIDES,
+        dimensions=2,
+        contenders=[SAR, spatialreg("sar_supernodal", largest=1000), spreg("LU", largest=100)],
         agree=AGREE,
-        targets=LATTICE_TARGETS,
+        targets=[
+            *LATTICE_TARGETS,
+            Faster(than="spreg", size=100, target=1000, goal=5000),
+            Limit(size=3163, gigabytes=8),
+        ],
     ),
     Workload(
         name="car-lattice",
@@ -135,15 +143,5 @@ WORKLOADS = [
         contenders=[SAR, spatialreg("sar_eigen"), spreg("full", largest=50)],
         agree=AGREE,
         targets=[Limit(size=10, seconds=0.005)],
-    ),
-    Workload(
-        name="sar-spreg",
-        description="SAR fit on a size x size rook lattice; spreg's ML_Error uses LU.",
-        inputs=inputs.lattice_regression,
-        small=20,
-        sizes=[100],
-        contenders=[SAR, spreg("LU", largest=150)],
-        agree=AGREE,
-        targets=[Faster(than="spreg", size=100, target=1000, goal=5000)],
     ),
 ]

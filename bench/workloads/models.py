@@ -54,20 +54,26 @@ def many_responses(count):
     return data | {"Y": Y + data["X"].sum(axis=1)[:, None]}
 
 
+def _numbers(fits):
+    numbers = [(each.rho, each.rho_se, each.llf) for each in fits]
+    return dict(zip(("rho", "rho_se", "llf"), np.transpose(numbers), strict=True))
+
+
 def fit_together(data, clock):
     import arealfast as af
 
     w = lattice_weights(data)
     with clock:
-        return {"rho": [each.rho for each in af.fit_many(af.SAR, data["Y"], data["X"], w)]}
+        return _numbers(af.fit_many(af.SAR, data["Y"], data["X"], w))
 
 
 def fit_in_turn(data, clock):
+    """The weights keep their ordering and analysis from one fit to the next."""
     import arealfast as af
 
-    w = lattice_weights(data)
+    w, responses = lattice_weights(data), np.ascontiguousarray(data["Y"].T)
     with clock:
-        return {"rho": [af.SAR(y, data["X"], w).fit().rho for y in data["Y"].T]}
+        return _numbers(af.SAR(y, data["X"], w).fit() for y in responses)
 
 
 def hard_car_ours(data, clock):
@@ -136,12 +142,13 @@ WORKLOADS = [
     ),
     Workload(
         name="fit-many",
-        description="SAR fits of `size` responses on a 316 x 316 lattice, together and in a loop.",
+        description="SAR fits of `size` responses on a 316 x 316 lattice, with standard errors, "
+        "together and in a loop.",
         inputs=many_responses,
         small=20,
         sizes=[1000],
         contenders=[Ours("arealfast", fit_together), Ours("loop", fit_in_turn)],
-        agree={"rho": close(atol=1e-7)},
+        agree={"rho": close(atol=1e-7), "rho_se": close(rtol=1e-3), "llf": close(atol=1e-6)},
         targets=[Faster(than="loop", size=1000, target=20)],
     ),
     Workload(

@@ -1,11 +1,12 @@
 import json
+import re
 from dataclasses import replace
 
 import pytest
 
 from bench import Faster
 from bench.__main__ import main
-from bench.harness import report, store
+from bench.harness import report, scaling, store
 from bench.harness.cases import is_faulty, run_case
 from bench.harness.processes import Settings, measure
 from bench.harness.workload import discover
@@ -69,9 +70,19 @@ def test_runs_merge_and_targets_are_judged(case, settings, tmp_path):
         ("10x", "met"),
     ]
     table = (tmp_path / "all.md").read_text()
-    assert "| 8x | agree on total |" in table
+    assert re.search(r"\| slow: 80 s, \d+ MB \| 8x \| .*: met \|", table)
+    assert "Answers agree on total." in table
     assert "disagrees: total differs by 0.5" in table
-    assert "| sum | 100 | fast | 100 s |" in table
+    assert "| sum | 100 | fast: 100 s," in table
+
+
+def test_the_picture_has_each_finished_time_by_its_sites(case):
+    cases = [case | {"size": size} for size in (30, 10, 20)]
+    workloads = {"sum": replace(SUM, dimensions=2)}
+    assert scaling.figure(cases[:2], workloads) is None
+    lines = {line.get_label(): line for line in scaling.figure(cases, workloads).axes[0].lines}
+    assert lines["slow"].get_xydata().tolist() == [[100, 80], [400, 80], [900, 80]]
+    assert "absent" not in lines
 
 
 def test_inputs_come_back_as_they_were_made(tmp_path):
