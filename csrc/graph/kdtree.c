@@ -5,7 +5,7 @@
 #include "graph/ranges.h"
 #include "runtime/memory.h"
 
-enum { POINTS_PER_TASK = 1 << 13, SAMPLED_FROM = 200, UNSORTED_POINTS = 2 };
+enum { POINTS_PER_TASK = 1 << 13, SAMPLED_FROM = 200 };
 
 static bool precedes(const af_point *a, const af_point *b, int axis)
 {
@@ -19,18 +19,22 @@ static void swap(af_point *a, af_point *b)
     *b = held;
 }
 
-/* Return the place that the point at `pivot` ends in. The loop has no branch to mispredict. */
+/* Return the place that the point at `pivot` ends in. Comparing a block of points before moving
+ * any leaves no branch to mispredict, and no load that waits for the address of a store. */
 static int32_t partition(af_point *points, int32_t count, int32_t pivot, int axis)
 {
-    swap(&points[pivot], &points[count - 1]);
-    const af_point limit = points[count - 1];
-    af_point *next = points;
-    for (af_point *point = points; point < points + count - 1; point++) {
-        bool lesser = precedes(point, &limit, axis);
-        swap(point, next);
-        next += lesser;
+    af_point *last = &points[count - 1], *next = points;
+    swap(&points[pivot], last);
+    const af_point limit = *last;
+    for (af_point *block = points, *end; block < last; block = end) {
+        end = last - block < 64 ? last : block + 64;
+        uint64_t lesser = 0;
+        for (const af_point *point = end; point > block; point--)
+            lesser = 2 * lesser + precedes(point - 1, &limit, axis);
+        for (; lesser; lesser &= lesser - 1)
+            swap(block + __builtin_ctzll(lesser), next++);
     }
-    swap(next, &points[count - 1]);
+    swap(next, last);
     return (int32_t)(next - points);
 }
 
@@ -135,17 +139,17 @@ static af_status split_all(af_run *run, sort_job job)
     return status;
 }
 
-static int32_t leaves_for(int32_t n, int64_t leaf_points)
+static int32_t leaves_for(int32_t n)
 {
     int32_t leaves = 1;
-    while (leaves * leaf_points < n)
+    while ((int64_t)leaves * AF_LEAF_POINTS < n)
         leaves *= 2;
     return leaves;
 }
 
 af_status af_kd_sort(af_run *run, af_point *points, int32_t n)
 {
-    sort_job job = {.points = points, .n = n, .first_leaf = leaves_for(n, UNSORTED_POINTS)};
+    sort_job job = {.points = points, .n = n, .first_leaf = leaves_for(n)};
     return split_all(run, job);
 }
 
@@ -161,7 +165,7 @@ static af_status copy_points(void *data, int64_t first, int64_t end, int worker)
 af_status af_kdtree_build(af_run *run, const double *coordinates, int32_t n, int dimensions,
                           af_kdtree *tree)
 {
-    *tree = (af_kdtree){n, dimensions, leaves_for(n, AF_LEAF_POINTS), coordinates, NULL, NULL};
+    *tree = (af_kdtree){n, dimensions, leaves_for(n), coordinates, NULL, NULL};
     tree->points = af_alloc(run, n, sizeof *tree->points);
     tree->nodes = af_alloc(run, 2 * tree->first_leaf, sizeof *tree->nodes);
     if (!tree->points || !tree->nodes)

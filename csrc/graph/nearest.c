@@ -1,8 +1,10 @@
-/* Nearest neighbours. A search gathers the points within a distance guessed from the searches just
- * before it, and then ranks them; unlike a heap, neither step has a branch to mispredict. */
+/* Nearest neighbours. Most are settled a leaf at a time, in packet.h. For ties and large k, a
+ * search gathers the points within a guessed distance and then ranks them; unlike a heap, neither
+ * step has a branch to mispredict. */
 #include <math.h>
 
 #include "graph/kdtree.h"
+#include "graph/packet.h"
 #include "graph/ranges.h"
 #include "runtime/memory.h"
 
@@ -27,6 +29,7 @@ typedef struct {
     /* No point beyond `reach` can be wanted, nor one from `tie` on whose id is over `last_id`. */
     double reach, tie;
     int32_t last_id;
+    double typical, spare; /* the reach of recent searches, and what a guess multiplies it by */
 } search;
 
 static void rank_few(af_point *candidates, int32_t count)
@@ -158,6 +161,40 @@ static void write_row(const search *s, int32_t id, int32_t *row)
     af_sort_row(row, k);
 }
 
+static void search_point(search *s, int32_t leaf, const af_point *point, double guess, int32_t *row)
+{
+    if (point->x[0] != s->x[0] || point->x[1] != s->x[1] || point->x[2] != s->x[2]) {
+        memcpy(s->x, point->x, sizeof s->x);
+        if (!search_within(s, leaf, guess))
+            search_within(s, leaf, INFINITY);
+        s->typical = af_smaller(0.7 * s->typical + 0.3 * s->reach, 2 * s->reach);
+    }
+    write_row(s, point->id, row);
+}
+
+static void search_leaf(const nearest_job *job, search *s, packet *p, int32_t leaf)
+{
+    const af_kd_node *node = &job->tree->nodes[leaf];
+    const af_point *points = job->tree->points + node->first;
+    int count = node->end - node->first;
+    for (int lane = 0; lane < count; lane++)
+        __builtin_prefetch(job->indices + (int64_t)points[lane].id * job->k, 1);
+    lane_keys rows[PACKET_MOST_WANTED];
+    bool is_ranked = p->wanted <= PACKET_MOST_WANTED && packet_search(p, leaf);
+    if (is_ranked)
+        packet_rows(p, rows);
+    for (int lane = 0; lane < count; lane++) {
+        int32_t *row = job->indices + (int64_t)points[lane].id * job->k;
+        if (is_ranked && packet_is_certain(p, lane, job->resolution)) {
+            for (int32_t rank = 0; rank < job->k; rank++)
+                row[rank] = rows[rank].of[lane];
+        } else {
+            double guess = is_ranked ? packet_bound(p, lane) : s->spare * s->typical;
+            search_point(s, leaf, &points[lane], guess, row);
+        }
+    }
+}
+
 static af_status search_leaves(void *data, int64_t first, int64_t end, int worker)
 {
     const nearest_job *job = data;
@@ -168,27 +205,17 @@ static af_status search_leaves(void *data, int64_t first, int64_t end, int worke
     s.candidates = af_alloc(job->run, (int64_t)s.most + AF_LEAF_POINTS, sizeof *s.candidates);
     if (!s.candidates)
         return AF_NO_MEMORY;
-
     /* Two standard deviations of a Poisson count to spare. */
-    double spare = pow(1 + 2 / sqrt(job->k), 2.0 / (job->resolution > 0 ? 2 : tree->dimensions));
-    double typical = INFINITY;
-    int32_t leaf = tree->first_leaf + (int32_t)first;
-    for (; leaf < tree->first_leaf + end && !af_interrupted(job->run, worker); leaf++) {
-        for (int32_t i = tree->nodes[leaf].first; i < tree->nodes[leaf].end; i++) {
-            const af_point *point = &tree->points[i];
-            int32_t *row = job->indices + (int64_t)point->id * job->k;
-            __builtin_prefetch(row, 1);
-            if (point->x[0] != s.x[0] || point->x[1] != s.x[1] || point->x[2] != s.x[2]) {
-                memcpy(s.x, point->x, sizeof s.x);
-                if (!search_within(&s, leaf, spare * typical))
-                    search_within(&s, leaf, INFINITY);
-                typical = af_smaller(0.7 * typical + 0.3 * s.reach, 2 * s.reach);
-            }
-            write_row(&s, point->id, row);
-        }
-    }
+    s.spare = pow(1 + 2 / sqrt(job->k), 2.0 / (job->resolution > 0 ? 2 : tree->dimensions));
+    s.typical = INFINITY;
+    packet p = {.tree = tree, .wanted = s.wanted};
+    const af_kd_node *leaves = tree->nodes + tree->first_leaf;
+    int32_t points = leaves[end - 1].end - leaves[first].first;
+    for (; first < end && !af_interrupted(job->run, worker); first++)
+        search_leaf(job, &s, &p, tree->first_leaf + (int32_t)first);
+    af_advance(job->run, points);
     af_free(s.candidates);
-    return leaf < tree->first_leaf + end ? AF_INTERRUPTED : AF_OK;
+    return first < end ? AF_INTERRUPTED : AF_OK;
 }
 
 af_status AF_VARIANT(af_nearest)(af_run *run, const af_kdtree *tree, int32_t k, double resolution,
