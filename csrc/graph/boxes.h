@@ -5,6 +5,8 @@
 #include "graph/kdtree.h"
 #include "graph/orient.h"
 
+enum { AF_GROUP = AF_LEAF_POINTS }; /* so few boxes are not halved again */
+
 typedef struct {
     af_xy low, high;
 } af_box;
@@ -59,7 +61,7 @@ typedef bool (*af_pair_visitor)(void *data, int32_t a, int32_t b);
 
 typedef struct {
     double margin;
-    bool rising; /* only pairs with a < b, for a hierarchy against itself */
+    bool rising; /* only pairs with a < b, for a branch against its own hierarchy */
     af_pair_visitor visit;
     void *data;
 } af_pair_search;

@@ -66,11 +66,12 @@ static bool sets_off_inside(af_contact_finder *finder, af_edge start, int32_t po
 
 static bool shell_starts_inside(af_contact_finder *finder, int32_t inner, int32_t outer)
 {
-    const af_polygon *polygon = &finder->map->polygons[inner];
-    int32_t next = 1;
-    while (next < polygon->shell_edges && af_same_point(polygon->shell[0], polygon->shell[next]))
+    const int64_t *ends = finder->map->polygons[inner].ring_starts;
+    const af_xy *shell = finder->map->vertices + ends[0];
+    int64_t next = 1;
+    while (next < ends[1] - ends[0] - 1 && af_same_point(shell[0], shell[next]))
         next++;
-    return sets_off_inside(finder, (af_edge){polygon->shell[0], polygon->shell[next]}, outer);
+    return sets_off_inside(finder, (af_edge){shell[0], shell[next]}, outer);
 }
 
 static bool chain_is_near(void *data, int32_t point, int32_t chain_index)
@@ -132,13 +133,18 @@ typedef struct {
     bool came_near;
 } pair_test;
 
-static bool share_vertex(const af_chain *a, const af_chain *b)
+static bool share_vertex(const af_chain *a, const af_chain *b, af_box box_b)
 {
-    for (int i = 0; i < a->edges; i++) {
-        bool shared = false;
+    unsigned inside = 0;
+    for (int i = a->edges - 1; i >= 0; i--)
+        inside = 2 * inside + af_box_holds(box_b, a->vertices[i], 0);
+    for (; inside; inside &= inside - 1) {
+        af_xy vertex = a->vertices[__builtin_ctz(inside)];
+        double gap = INFINITY;
         for (int j = 0; j < b->edges; j++)
-            shared |= af_same_point(a->vertices[i], b->vertices[j]);
-        if (shared)
+            gap = af_smaller(gap,
+                             fabs(vertex.x - b->vertices[j].x) + fabs(vertex.y - b->vertices[j].y));
+        if (gap == 0)
             return true;
     }
     return false;
@@ -213,7 +219,8 @@ static bool chains_settle(void *data, int32_t index_a, int32_t index_b)
     const af_polygons *map = test->finder->map;
     const af_contact_rule *rule = &test->finder->rule;
     const af_chain *a = &map->chains[index_a], *b = &map->chains[index_b];
-    if (must_stop(test->finder) || (rule->rook ? share_edge(a, b) : share_vertex(a, b)))
+    if (must_stop(test->finder) ||
+        (rule->rook ? share_edge(a, b) : share_vertex(a, b, map->chain_boxes[index_b])))
         return true;
     if (rule->vertices_only && rule->tolerance == 0)
         return false;

@@ -3,7 +3,7 @@
 #include "graph/ranges.h"
 #include "runtime/memory.h"
 
-enum { POLYGONS_PER_TASK = 1024, FIRST_CAPACITY = 4096, SITES_PER_TASK = 1 << 14 };
+enum { CHAINS_PER_TASK = 1024, FIRST_CAPACITY = 4096, SITES_PER_TASK = 1 << 14 };
 
 typedef struct {
     int32_t a, b;
@@ -79,16 +79,6 @@ typedef struct {
     pair_list *lists; /* one for each task */
 } search_job;
 
-/* Polygons that are near each other on the map may be far apart in memory. */
-static void prefetch_polygon(const af_polygons *map, const af_polygon *polygon)
-{
-    __builtin_prefetch(polygon->shell);
-    __builtin_prefetch(polygon->shell + polygon->shell_edges / 2);
-    __builtin_prefetch(polygon->shell + polygon->shell_edges);
-    __builtin_prefetch(&map->chains[polygon->first_chain]);
-    __builtin_prefetch(&map->chain_boxes[polygon->first_chain]);
-}
-
 static af_status search_branch(void *data, int64_t task, int worker)
 {
     const search_job *job = data;
@@ -97,9 +87,10 @@ static af_status search_branch(void *data, int64_t task, int worker)
     af_boxes all = all_boxes(job->finder.map), branch = all;
     af_halve(&branch.first, &branch.end, job->halvings, task);
     for (int32_t p = branch.first; p < branch.end; p++)
-        prefetch_polygon(c.finder.map, &c.finder.map->polygons[p]);
+        af_prefetch_chain(c.finder.map->chains[c.finder.map->polygons[p].first_chain].vertices);
     af_pair_search search = {c.finder.rule.tolerance, true, collect_pair, &c};
     af_boxes_visit(&search, branch, all);
+    af_advance(c.finder.run, branch.end - branch.first);
     job->lists[task] = c.found;
     return c.finder.interrupted ? AF_INTERRUPTED : c.status;
 }
@@ -170,7 +161,8 @@ af_status af_contiguity(af_run *run, const af_polygons *map, af_contact_rule rul
                         int32_t **indices)
 {
     search_job job = {.finder = {.map = map, .rule = rule, .run = run}};
-    while (map->count >> job.halvings > POLYGONS_PER_TASK)
+    while (map->chain_count >> job.halvings > CHAINS_PER_TASK &&
+           map->count >> job.halvings > AF_GROUP)
         job.halvings++;
     int64_t tasks = (int64_t)1 << job.halvings;
     job.lists = af_alloc_zeroed(run, tasks, sizeof *job.lists);

@@ -4,7 +4,7 @@
 #include "runtime/memory.h"
 
 /* A ring's chains are near each other as they come. Those of many rings need sorting. */
-enum { MOST_UNSORTED_RINGS = 4, POLYGONS_PER_TASK = 4096 };
+enum { MOST_UNSORTED_RINGS = 4, POLYGONS_PER_TASK = 4096, CHAINS_PER_TASK = 4096, AHEAD = 8 };
 
 void af_mark_single_rings(const af_xy *vertices, const int64_t *starts, int32_t count,
                           uint8_t *single)
@@ -20,13 +20,12 @@ void af_mark_single_rings(const af_xy *vertices, const int64_t *starts, int32_t 
 typedef struct {
     const af_rings *rings;
     af_polygons *map;
-    int32_t *first_chains; /* of the polygons in their given order */
-    af_point *centres;
+    af_point *places; /* a rough place of each polygon, by which they are put in order */
 } build_job;
 
-static af_point centre_of(af_box box, int32_t id)
+static af_point between(af_xy a, af_xy b, int32_t id)
 {
-    return (af_point){{(box.low.x + box.high.x) / 2, (box.low.y + box.high.y) / 2, 0}, id};
+    return (af_point){{(a.x + b.x) / 2, (a.y + b.y) / 2, 0}, id};
 }
 
 static af_box box_of_chain(af_chain chain)
@@ -37,39 +36,58 @@ static af_box box_of_chain(af_chain chain)
     return box;
 }
 
-static int64_t count_chains(const af_rings *rings, int32_t *first_chains)
+static af_status locate_polygons(void *data, int64_t first, int64_t end, int worker)
 {
-    int64_t chains = 0;
-    for (int32_t p = 0; p < rings->polygon_count; p++) {
-        first_chains[p] = (int32_t)chains;
-        for (int32_t ring = rings->first_rings[p]; ring < rings->first_rings[p + 1]; ring++) {
-            int64_t edges = rings->ring_starts[ring + 1] - rings->ring_starts[ring] - 1;
-            chains += (edges + AF_CHAIN_EDGES - 1) / AF_CHAIN_EDGES;
-        }
+    (void)worker;
+    const build_job *job = data;
+    const af_rings *rings = job->rings;
+    for (int32_t p = (int32_t)first; p < end; p++) {
+        const int64_t *shell = &rings->ring_starts[rings->first_rings[p]];
+        job->places[p] =
+            between(rings->vertices[shell[0]], rings->vertices[(shell[0] + shell[1]) / 2], p);
     }
-    first_chains[rings->polygon_count] = (int32_t)chains;
+    return AF_OK;
+}
+
+/* Fill in the polygons in their new order, and return the number of their chains. */
+static int64_t list_polygons(const build_job *job)
+{
+    const af_rings *rings = job->rings;
+    int64_t chains = 0;
+    for (int32_t place = 0; place < rings->polygon_count; place++) {
+        int32_t p = job->places[place].id;
+        const int64_t *ring = &rings->ring_starts[rings->first_rings[p]];
+        af_polygon polygon = {ring, rings->first_rings[p + 1] - rings->first_rings[p],
+                              rings->sites[p], (int32_t)chains, 0};
+        for (int32_t r = 0; r < polygon.ring_count; r++)
+            chains += (ring[r + 1] - ring[r] - 2) / AF_CHAIN_EDGES + 1;
+        polygon.end_chain = (int32_t)chains;
+        job->map->polygons[place] = polygon;
+    }
     return chains;
 }
 
 static af_status cut_chains(void *data, int64_t first, int64_t end, int worker)
 {
     (void)worker;
-    const build_job *job = data;
-    const af_rings *rings = job->rings;
-    af_polygons *map = job->map;
-    for (int32_t p = (int32_t)first; p < end; p++) {
-        int32_t chain = job->first_chains[p];
-        for (int32_t ring = rings->first_rings[p]; ring < rings->first_rings[p + 1]; ring++) {
-            int64_t last = rings->ring_starts[ring + 1] - 1;
-            for (int64_t v = rings->ring_starts[ring]; v < last; v += AF_CHAIN_EDGES, chain++) {
+    af_polygons *map = data;
+    for (int64_t p = first; p < end; p++) {
+        const af_polygon *polygon = &map->polygons[p];
+        int32_t chain = polygon->first_chain;
+        if (p + 2 * AHEAD < end) {
+            __builtin_prefetch(polygon[2 * AHEAD].ring_starts);
+            af_prefetch_chain(map->vertices + polygon[AHEAD].ring_starts[0]);
+        }
+        for (int32_t ring = 0; ring < polygon->ring_count; ring++) {
+            int64_t last = polygon->ring_starts[ring + 1] - 1;
+            for (int64_t v = polygon->ring_starts[ring]; v < last; v += AF_CHAIN_EDGES, chain++) {
                 int32_t edges = (int32_t)(last - v < AF_CHAIN_EDGES ? last - v : AF_CHAIN_EDGES);
-                map->chains[chain] = (af_chain){rings->vertices + v, edges};
+                map->chains[chain] = (af_chain){map->vertices + v, edges};
                 map->chain_boxes[chain] = box_of_chain(map->chains[chain]);
             }
         }
-        job->centres[p] = centre_of(
-            af_boxes_build(map->chain_boxes, map->inner_chain_boxes, job->first_chains[p], chain),
-            p);
+        map->boxes[p] =
+            af_boxes_build(map->chain_boxes, map->inner_chain_boxes, polygon->first_chain, chain);
     }
     return AF_OK;
 }
@@ -83,7 +101,8 @@ static af_status sort_chains(af_run *run, af_polygons *map, int32_t first, int32
     if (centres && chains) {
         memcpy(chains, map->chains + first, (size_t)count * sizeof *chains);
         for (int32_t i = 0; i < count; i++)
-            centres[i] = centre_of(map->chain_boxes[first + i], i);
+            centres[i] =
+                between(map->chain_boxes[first + i].low, map->chain_boxes[first + i].high, i);
         status = af_kd_sort(run, centres, count);
         for (int32_t i = 0; i < count; i++) {
             map->chains[first + i] = chains[centres[i].id];
@@ -96,63 +115,44 @@ static af_status sort_chains(af_run *run, af_polygons *map, int32_t first, int32
     return status;
 }
 
-static af_status place_polygons(void *data, int64_t first, int64_t end, int worker)
+static af_status index_chains(af_run *run, af_polygons *map, int64_t chains)
 {
-    (void)worker;
-    const build_job *job = data;
-    const af_rings *rings = job->rings;
-    for (int32_t place = (int32_t)first; place < end; place++) {
-        int32_t p = job->centres[place].id;
-        const int64_t *shell = &rings->ring_starts[rings->first_rings[p]];
-        job->map->polygons[place] =
-            (af_polygon){rings->vertices + shell[0], (int32_t)(shell[1] - shell[0] - 1),
-                         rings->sites[p], job->first_chains[p], job->first_chains[p + 1]};
-        job->map->boxes[place] = *af_boxes_bound(af_chains_of(job->map, place));
-    }
-    return AF_OK;
-}
-
-static af_status index_polygons(af_run *run, build_job *job)
-{
-    const af_rings *rings = job->rings;
-    af_polygons *map = job->map;
-    int64_t chains = count_chains(rings, job->first_chains);
     if (chains > INT32_MAX)
         return AF_TOO_LARGE;
+    map->chain_count = (int32_t)chains;
     map->chains = af_alloc(run, chains, sizeof *map->chains);
     map->chain_boxes = af_alloc(run, chains, sizeof(af_box));
     map->inner_chain_boxes = af_alloc(run, chains, sizeof(af_box));
     if (!map->chains || !map->chain_boxes || !map->inner_chain_boxes)
         return AF_NO_MEMORY;
-
-    af_status status = af_for_ranges(run, map->count, POLYGONS_PER_TASK, cut_chains, job);
-    for (int32_t p = 0; !status && p < map->count; p++)
-        if (rings->first_rings[p + 1] - rings->first_rings[p] > MOST_UNSORTED_RINGS)
-            status = sort_chains(run, map, job->first_chains[p], job->first_chains[p + 1]);
-    if (!status)
-        status = af_kd_sort(run, job->centres, map->count);
-    if (!status)
-        status = af_for_ranges(run, map->count, POLYGONS_PER_TASK, place_polygons, job);
-    if (!status)
-        af_boxes_build(map->boxes, map->inner_boxes, 0, map->count);
+    int64_t polygons_per_task = 1 + map->count * (int64_t)CHAINS_PER_TASK / chains;
+    af_status status = af_for_ranges(run, map->count, polygons_per_task, cut_chains, map);
+    for (const af_polygon *p = map->polygons; !status && p < map->polygons + map->count; p++)
+        if (p->ring_count > MOST_UNSORTED_RINGS)
+            status = sort_chains(run, map, p->first_chain, p->end_chain);
     return status;
 }
 
 af_status af_polygons_build(af_run *run, const af_rings *rings, af_polygons *map)
 {
+    map->vertices = rings->vertices;
     map->count = rings->polygon_count;
     map->site_count = rings->site_count;
     map->polygons = af_alloc(run, map->count, sizeof *map->polygons);
     map->boxes = af_alloc(run, map->count, sizeof(af_box));
     map->inner_boxes = af_alloc(run, map->count, sizeof(af_box));
-    build_job job = {.rings = rings, .map = map};
-    job.first_chains = af_alloc(run, (int64_t)map->count + 1, sizeof *job.first_chains);
-    job.centres = af_alloc(run, map->count, sizeof *job.centres);
+    build_job job = {rings, map, af_alloc(run, map->count, sizeof *job.places)};
     af_status status = AF_NO_MEMORY;
-    if (map->polygons && map->boxes && map->inner_boxes && job.first_chains && job.centres)
-        status = index_polygons(run, &job);
-    af_free(job.first_chains);
-    af_free(job.centres);
+    if (map->polygons && map->boxes && map->inner_boxes && job.places)
+        status = af_for_ranges(run, map->count, POLYGONS_PER_TASK, locate_polygons, &job);
+    if (!status)
+        status = af_kd_sort(run, job.places, map->count);
+    int64_t chains = status ? 0 : list_polygons(&job);
+    af_free(job.places);
+    if (!status)
+        status = index_chains(run, map, chains);
+    if (!status)
+        af_boxes_build(map->boxes, map->inner_boxes, 0, map->count);
     return status;
 }
 
@@ -174,7 +174,7 @@ af_status af_polygons_centres(af_run *run, const af_polygons *map, af_xy *centre
     for (int32_t p = 0; p < map->count; p++) {
         int32_t site = map->polygons[p].site;
         if (af_box_extent(map->boxes[p]) >= widest[site]) {
-            af_point centre = centre_of(map->boxes[p], site);
+            af_point centre = between(map->boxes[p].low, map->boxes[p].high, site);
             widest[site] = af_box_extent(map->boxes[p]);
             centres[site] = (af_xy){centre.x[0], centre.x[1]};
         }

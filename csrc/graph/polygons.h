@@ -23,13 +23,14 @@ typedef struct {
 } af_chain;
 
 typedef struct {
-    const af_xy *shell;
-    int32_t shell_edges, site;
+    const int64_t *ring_starts;
+    int32_t ring_count, site;
     int32_t first_chain, end_chain;
 } af_polygon;
 
 typedef struct {
-    int32_t count, site_count;
+    const af_xy *vertices;
+    int32_t count, site_count, chain_count;
     af_polygon *polygons; /* near ones together */
     af_box *boxes, *inner_boxes;
     af_chain *chains;
@@ -40,7 +41,7 @@ typedef struct {
 void af_mark_single_rings(const af_xy *vertices, const int64_t *starts, int32_t count,
                           uint8_t *single);
 
-/* `map` starts zeroed, points into the vertices, and is to be freed even after a failure. */
+/* `map` starts zeroed, points into `rings`' arrays, and is to be freed even after a failure. */
 af_status af_polygons_build(af_run *run, const af_rings *rings, af_polygons *map);
 void af_polygons_free(af_polygons *map);
 
@@ -48,6 +49,13 @@ void af_polygons_free(af_polygons *map);
 af_status af_polygons_centres(af_run *run, const af_polygons *map, af_xy *centres);
 
 static inline bool af_same_point(af_xy a, af_xy b) { return (a.x == b.x) & (a.y == b.y); }
+
+/* Polygons that are near each other on the map may be far apart in memory. */
+static inline void af_prefetch_chain(const af_xy *vertices)
+{
+    for (int line = 0; line < 3; line++)
+        __builtin_prefetch((const void *)((uintptr_t)vertices + 64 * line));
+}
 
 static inline af_boxes af_chains_of(const af_polygons *map, int32_t polygon)
 {
