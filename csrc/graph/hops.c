@@ -15,12 +15,13 @@ typedef struct {
     bool *seen;      /* n for each worker, all false between searches */
 } hops_job;
 
-/* Search breadth first, and return the number of links followed. */
-static int64_t search_from(const hops_job *job, int64_t i, int32_t *queue, bool *seen)
+/* Search breadth first. `followed` counts the links since the last look for an interrupt. */
+static af_status search_from(const hops_job *job, int64_t i, int worker, int64_t *followed)
 {
     const af_rows *rows = job->rows;
+    int32_t *queue = job->queues + worker * ((int64_t)job->n + 1);
+    bool *seen = job->seen + (int64_t)worker * job->n;
     int32_t head = 0, tail = 1, wanted_from = -1;
-    int64_t followed = 1;
     queue[0] = rows->sites[i];
     seen[queue[0]] = true;
     for (int32_t hops = 0; hops < job->most && head < tail; hops++) {
@@ -34,7 +35,11 @@ static int64_t search_from(const hops_job *job, int64_t i, int32_t *queue, bool 
                 tail += !seen[site];
                 seen[site] = true;
             }
-            followed += end - first;
+            if ((*followed += end - first) > LINKS_PER_POLL) {
+                if (af_interrupted(job->run, worker))
+                    return AF_INTERRUPTED;
+                *followed = 0;
+            }
         }
     }
     for (int32_t place = 0; place < tail; place++)
@@ -47,21 +52,17 @@ static int64_t search_from(const hops_job *job, int64_t i, int32_t *queue, bool 
                (size_t)length * sizeof *queue);
         af_sort_row(rows->indices + rows->starts[i], length);
     }
-    return followed;
+    return AF_OK;
 }
 
 static af_status search_sites(void *data, int64_t first, int64_t end, int worker)
 {
     const hops_job *job = data;
-    int32_t *queue = job->queues + worker * ((int64_t)job->n + 1);
-    int64_t followed = 0;
-    for (int64_t i = first; i < end; i++) {
-        followed += search_from(job, i, queue, job->seen + (int64_t)worker * job->n);
-        if (followed > LINKS_PER_POLL && af_interrupted(job->run, worker))
-            return AF_INTERRUPTED;
-        followed %= LINKS_PER_POLL + 1;
-    }
-    return AF_OK;
+    af_status status = AF_OK;
+    for (int64_t i = first, followed = 0; !status && i < end; i++)
+        status = search_from(job, i, worker, &followed);
+    af_advance(job->run, end - first);
+    return status;
 }
 
 af_status af_hops(af_run *run, int32_t n, const int32_t *indptr, const int32_t *indices,

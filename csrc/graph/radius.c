@@ -92,6 +92,7 @@ static af_status search_sites(void *data, int64_t first, int64_t end, int worker
         else
             af_sort_row(b.row, b.count);
     }
+    af_advance(job->run, end - first);
     return AF_OK;
 }
 

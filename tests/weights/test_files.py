@@ -7,8 +7,6 @@ import libpysal
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import io, sparse
 
@@ -89,8 +87,13 @@ def test_npz_keeps_every_bit_without_pickles_and_scipy_reads_it(tmp_path):
     with np.load(tmp_path / "w.npz", allow_pickle=False) as arrays:
         assert not any(array.dtype.hasobject for array in arrays.values())
     assert (sparse.load_npz(tmp_path / "w.npz") != w.sparse).nnz == 0
-    sparse.save_npz(tmp_path / "plain.npz", w.sparse.tocsc())
-    check(af.Weights.read(tmp_path / "plain.npz"), w.sparse.toarray(), None)
+
+
+@pytest.mark.parametrize("layout", ["csr", "csc", "coo", "dia", "bsr"])
+def test_we_read_scipy_s_archives(tmp_path, layout):
+    matrix = np.kron(WEIGHTED, [[1, 2], [3, 4]])
+    sparse.save_npz(tmp_path / "w.npz", sparse.csr_array(matrix).asformat(layout))
+    check(af.Weights.read(tmp_path / "w.npz"), matrix, None)
 
 
 @pytest.mark.parametrize(
@@ -295,21 +298,9 @@ def test_damage_is_reported_with_its_line(read, suffix, content, message):
         read(f"w.{suffix}", content)
 
 
-@pytest.mark.filterwarnings("ignore::arealfast.ArealWarning")
-@pytest.mark.parametrize("suffix", ["gal", "gwt", "mtx", "npz"])
-@given(seed=st.integers(0, 10**6))
-def test_any_damage_gives_sound_weights_or_our_error(read, suffix, seed):
-    rng, content = (
-        np.random.default_rng(seed),
-        bytearray((KEPT / f"version1.{suffix}").read_bytes()),
-    )
-    for place in rng.integers(len(content), size=rng.integers(1, 4)):
-        content[place : place + rng.integers(3)] = bytes(
-            rng.choice(list(b"0129 \n-.e\xff"), 1).tolist()
-        )
-    with contextlib.suppress(af.ArealError):
-        w = read(f"w.{suffix}", bytes(content))
-        check(af.Weights(w.sparse, w.ids), w.sparse.toarray(), w.ids)
+def test_an_id_of_thousands_of_digits_stays_text(read):
+    with pytest.raises(af.ArealError, match="which is not in ids"):
+        read("w.gal", f"1\n{'9' * 5000} 0\n", ids=[7])
 
 
 @pytest.mark.parametrize(

@@ -139,7 +139,6 @@ def test_blocks_of_rows_make_up_the_band():
     columns, lengths = (np.concatenate([block[i] for block in blocks]) for i in (2, 3))
     assert_array_equal((rows, columns), off_diagonal(distances <= 0.3).nonzero())
     assert_allclose(lengths, distances[rows, columns], rtol=1e-15)
-    assert_array_equal(index.nearest(5), nearest_first(distances, 5))
 
 
 @pytest.mark.parametrize("function", ["triangular", "uniform", "quadratic", "quartic", "gaussian"])

@@ -51,6 +51,18 @@ def test_a_messy_sparse_matrix_is_the_clean_one_and_is_left_alone():
     assert messy.data.flags.writeable
 
 
+def test_repeated_entries_add_up_in_double_precision():
+    twice = sparse.coo_array((np.int8([100, 100]), ([0, 0], [0, 0])))
+    check(af.Weights(twice), [[200]], None)
+
+
+def test_ones_take_no_memory_until_they_are_used():
+    w = af.Weights.lattice(9)
+    assert w.standardize("row").n_links == w.n_links
+    assert w._parts.matrix.data.strides == (0,) and "_matrix" not in vars(w)
+    assert w.sparse.data.flags.c_contiguous and w.sparse.data.tolist() == [1] * 16
+
+
 def test_dicts_and_tables_keep_their_order():
     check(af.Weights({"10": {"1": 0.5, "2": 2}, "2": {"10": 2}, "1": {"2": 3}, "07": {}}))
     check(af.Weights({"10": {"1", "2"}, "2": ["10", "10"], "1": ("2",), "07": []}), DENSE > 0)

@@ -119,9 +119,9 @@ cdef af_rows rows_of(const int32_t[::1] sites, const int32_t[::1] starts, int32_
 
 def hops(
     const int32_t[::1] indptr, const int32_t[::1] indices, int32_t fewest, int32_t most,
-    int workers, sites, starts, out,
+    int workers, sites, starts, out, advance,
 ):
-    cdef Run run = Run(workers)
+    cdef Run run = Run(workers, advance)
     cdef af_rows rows = rows_of(sites, starts, out)
     with nogil:
         status = af_hops(&run.c, indptr.shape[0] - 1, &indptr[0], &indices[0], fewest, most, &rows)
@@ -154,14 +154,14 @@ cdef class PointTree:
             view[i] = self.c.points[i].id
         return order
 
-    def nearest(self, double resolution, int32_t[:, ::1] out):
-        cdef Run run = Run(self.workers)
+    def nearest(self, double resolution, int32_t[:, ::1] out, advance):
+        cdef Run run = Run(self.workers, advance)
         with nogil:
             status = af_kdtree_nearest(&run.c, &self.c, out.shape[1], resolution, &out[0, 0])
         run.finish(status)
 
-    def within(self, const double[::1] radii, sites, starts, out):
-        cdef Run run = Run(self.workers)
+    def within(self, const double[::1] radii, sites, starts, out, advance):
+        cdef Run run = Run(self.workers, advance)
         cdef af_rows rows = rows_of(sites, starts, out)
         with nogil:
             status = af_kdtree_within(&run.c, &self.c, &radii[0], radii.shape[0] > 1, &rows)
@@ -192,7 +192,7 @@ def single_rings(const double[:, ::1] vertices, const int64_t[::1] starts):
 cdef class PolygonMap:
     cdef af_polygons c
     cdef af_contact_rule rule
-    cdef object vertices
+    cdef object arrays
     cdef int workers
 
     def __cinit__(
@@ -207,7 +207,7 @@ cdef class PolygonMap:
             sites[count - 1] + 1,
         )
         self.rule = af_contact_rule(rook, vertices_only, tolerance)
-        self.vertices, self.workers = vertices, workers
+        self.arrays, self.workers = (vertices, ring_starts), workers
         with nogil:
             status = af_polygons_build(&run.c, &rings, &self.c)
         run.finish(status)
@@ -235,9 +235,9 @@ cdef class PolygonMap:
         run.finish(status)
         return counts
 
-    def links(self):
+    def links(self, advance):
         """Return the indices and index pointer of the sites in contact."""
-        cdef Run run = Run(self.workers)
+        cdef Run run = Run(self.workers, advance)
         indptr = np.empty(self.c.site_count + 1, np.int32)
         cdef int32_t[::1] view = indptr
         cdef int32_t *found = NULL

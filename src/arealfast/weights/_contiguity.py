@@ -9,13 +9,14 @@ from arealfast._checks import one_of
 from arealfast._errors import InputError, InputTypeError
 from arealfast._extras import require
 from arealfast._kernels import graph
+from arealfast._progress import progress_bar
 from arealfast._resources import resolve_workers
 from arealfast._types import Floats, Integers
 from arealfast.weights._geometry import Geometries, first_unusable_row, read_geometries
-from arealfast.weights._matrix import binary_matrix, row_of_entry
+from arealfast.weights._matrix import binary_matrix, require_room, row_of_entry
 from arealfast.weights._parts import Parts
 from arealfast.weights._points import checked_distance
-from arealfast.weights._rows import refuse_hopeless
+from arealfast.weights._rows import predicted_total
 
 _POLYGON, _MULTIPOLYGON = 3, 6
 
@@ -29,12 +30,10 @@ def _polygons_in(shape: Any) -> list[Any]:
 def _areas(geometries: Geometries) -> tuple[NDArray[np.object_], Integers]:
     """Return polygons and multipolygons, and their vertex counts; collections lose the rest."""
     shapely = require("shapely", "geo")
-    kinds = shapely.get_type_id(geometries.shapes)
-    others = np.flatnonzero((kinds != _POLYGON) & (kinds != _MULTIPOLYGON))
-    if len(others) == 0:
+    if set(map(type, geometries.shapes)) <= {shapely.Polygon, shapely.MultiPolygon}:
         return geometries.shapes, geometries.vertex_counts
     shapes = geometries.shapes.copy()
-    for row in others:
+    for row in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (_POLYGON, _MULTIPOLYGON))):
         polygons = _polygons_in(shapes[row])
         if not polygons:
             raise InputTypeError(
@@ -71,7 +70,13 @@ def _rings(
 
 
 def contiguity(
-    polygons: Any, rule: str, tolerance: float, method: str, ids: Any, workers: int | None
+    polygons: Any,
+    rule: str,
+    tolerance: float,
+    method: str,
+    ids: Any,
+    workers: int | None,
+    progress: bool | None,
 ) -> Parts:
     one_of(rule, "rule", ("queen", "rook"))
     one_of(method, "method", ("geometric", "vertex"))
@@ -97,5 +102,7 @@ def contiguity(
         workers=workers,
     )
     remedy = "Use a smaller tolerance, or merge polygons that lie on top of each other."
-    refuse_hopeless(polygon_map.count_contacts, len(sites), remedy, bytes_per_link=16)
-    return Parts(binary_matrix(*polygon_map.links()), geometries.ids, polygon_map.centres())
+    require_room(predicted_total(polygon_map.count_contacts, len(sites)), remedy, bytes_per_link=16)
+    with progress_bar(progress, len(sites), "polygons") as advance:
+        matrix = binary_matrix(*polygon_map.links(advance))
+    return Parts(matrix, geometries.ids, polygon_map.centres())

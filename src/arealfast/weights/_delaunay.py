@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from arealfast._errors import InputError
+from arealfast._resources import require_memory
 from arealfast._types import Floats, Integers
 from arealfast.weights._blocks import expand_groups
 from arealfast.weights._matrix import linked_pairs
@@ -13,6 +14,7 @@ from arealfast.weights._parts import Parts
 from arealfast.weights._points import Points
 
 _FLAT = 1e-13
+_QHULL_BYTES_PER_PLACE = 600
 _SMALL_REGION = np.cos(np.radians(2))
 
 
@@ -33,9 +35,8 @@ def _in_own_span(places: Floats) -> Floats:
     turned = centred @ directions.T
     spread = np.ptp(turned, axis=0) > _FLAT * np.abs(places).max()
     spread[0] = True
-    return (centred if spread.sum() == places.shape[1] else turned[:, spread]) / np.abs(
-        centred
-    ).max()
+    kept = centred if spread.sum() == places.shape[1] else turned[:, spread]
+    return kept / np.abs(centred).max()
 
 
 def _triangulate(places: Floats) -> tuple[Integers, Integers]:
@@ -79,10 +80,12 @@ def delaunay(points: Points) -> Parts:
     places, groups = _distinct_places(points.coordinates)
     links = None
     if len(places) > 1:
+        require_memory(
+            _QHULL_BYTES_PER_PLACE * len(places), "This triangulation", "Use Weights.knn."
+        )
+        triangulate = _triangulate_sphere if points.on_sphere else _triangulate
         try:
-            simplices, vertices = (_triangulate_sphere if points.on_sphere else _triangulate)(
-                places
-            )
+            simplices, vertices = triangulate(places)
         except QhullError as error:
             raise InputError(
                 "These points are too nearly in a line or plane to triangulate. Use Weights.knn."

@@ -67,8 +67,8 @@ def read_geometries(source: Any, ids: Any) -> Geometries:
         raise InputError("There are no geometries. Give at least one.")
     require_indexable(len(shapes), "sites")
     is_shape = shapely.is_geometry(shapes)
-    counts = np.zeros(len(shapes), np.int32)
-    counts[is_shape] = shapely.get_num_coordinates(shapes if is_shape.all() else shapes[is_shape])
+    usable = shapes if is_shape.all() else np.where(is_shape, shapes, np.array(None))
+    counts = shapely.get_num_coordinates(usable)
     found = Geometries(
         shapes, site_ids(source, ids, len(shapes)), getattr(source, "crs", None), counts
     )

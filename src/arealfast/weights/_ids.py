@@ -14,6 +14,9 @@ from arealfast._types import Integers
 IdArray: TypeAlias = NDArray[Any]
 """Ids as int64 where all are such integers, and as Python objects otherwise."""
 
+# Python may be set to refuse to read a longer number.
+_MOST_DIGITS = 640
+
 
 def id_array(labels: Any) -> IdArray:
     """Copy labels to an array without changing their types or spelling."""
@@ -30,6 +33,8 @@ def id_array(labels: Any) -> IdArray:
 
 def checked_ids(labels: Any, n: int) -> IdArray:
     """Return one distinct id for each of `n` sites."""
+    if isinstance(labels, range) and labels[n:]:
+        raise InputError(f"ids is {labels}, for {n} sites. Give one id for each site.")
     ids = id_array(labels)
     if len(ids) != n:
         raise InputError(f"There are {len(ids)} ids for {n} sites. Give one id for each site.")
@@ -61,7 +66,7 @@ def describe_site(ids: IdArray | None, position: int) -> str:
 
 def _as_number(label: Hashable) -> Hashable:
     is_whole = isinstance(label, str) and label.removeprefix("-").isdecimal()
-    return int(str(label)) if is_whole else label
+    return int(str(label)) if is_whole and len(str(label)) <= _MOST_DIGITS else label
 
 
 def positions_of(wanted: IdArray, among: IdArray) -> Integers:

@@ -52,6 +52,7 @@ def _site_numbers(mask: Any, shape: tuple[int, ...]) -> Integers:
     kept = np.asarray(mask)
     if kept.shape != shape:
         raise InputError(f"mask has shape {kept.shape}, but the lattice has shape {shape}.")
+    require_memory(6 * kept.size, f"A mask of {kept.size:,} cells", _REMEDY)
     if kept.dtype != bool and (kept.dtype.kind not in "iuf" or not np.isin(kept, (0, 1)).all()):
         raise InputTypeError("mask must hold True for the cells to keep and False for the rest.")
     if not kept.any():
@@ -70,6 +71,13 @@ def _steps(rule: str, axes: set[int], dimensions: int) -> Integers:
     return steps[moved == 1 if rule == "rook" else moved > 0]
 
 
+def _link_count(shape: tuple[int, ...], wraps: tuple[bool, ...], steps: Integers) -> int:
+    """Count the links of a grid with no mask. Joining the ends of two cells adds none."""
+    is_open = ~np.array(wraps) | (np.array(shape) <= 2)
+    starts = np.array(shape, np.int64) - is_open * np.abs(steps[:, -len(shape) :])
+    return int(starts.prod(axis=1).sum())
+
+
 def lattice(shape: Any, rule: str, torus: Any, mask: Any, axis: Any, workers: int | None) -> Parts:
     shape = _checked_shape(shape)
     one_of(rule, "rule", ("rook", "queen"))
@@ -77,10 +85,9 @@ def lattice(shape: Any, rule: str, torus: Any, mask: Any, axis: Any, workers: in
     steps = _steps(rule, _checked_axes(axis, len(shape)), len(shape))
     sites = None if mask is None else _site_numbers(mask, shape)
     n = math.prod(shape) if sites is None else int(sites.max()) + 1
-    if sites is None:
-        unwrapped = np.prod(np.subtract(shape, np.abs(steps[:, -len(shape) :])), axis=1).sum()
-        require_room(int(unwrapped), _REMEDY)
-    require_memory(8 * n * (1 + len(shape)), f"A lattice of {n:,} sites", _REMEDY)
+    links = _link_count(shape, wraps, steps) if sites is None else 0
+    require_room(links, _REMEDY)
+    require_memory(8 * n * (1 + len(shape)) + 12 * links, f"A lattice of {n:,} sites", _REMEDY)
 
     grid = graph.Grid(shape, wraps, steps, sites)
     counts = np.empty(n, np.int32)

@@ -51,21 +51,34 @@ def row_of_entry(indptr: Integers, entry: int) -> int:
     return int(np.searchsorted(indptr, entry, side="right")) - 1
 
 
-def frozen_matrix(data: Floats, indices: Integers, indptr: Integers) -> sparse.csr_array:
-    """Wrap arrays that we own: sorted rows with no duplicate, zero or non-finite entry."""
+def _stored(data: Floats, indices: Integers, indptr: Integers) -> sparse.csr_array:
     n = len(indptr) - 1
     require_indexable(len(indices), "links")
     matrix = sparse.csr_array((n, n))
-    matrix.data = read_only(np.ascontiguousarray(data, np.float64))
+    matrix.data = read_only(data)
     matrix.indices = read_only(np.ascontiguousarray(indices, np.int32))
     matrix.indptr = read_only(np.ascontiguousarray(indptr, np.int32))
     matrix.has_canonical_format = True
     return matrix
 
 
+def frozen_matrix(data: Floats, indices: Integers, indptr: Integers) -> sparse.csr_array:
+    """Wrap arrays that we own: sorted rows with no duplicate, zero or non-finite entry."""
+    return _stored(np.ascontiguousarray(data, np.float64), indices, indptr)
+
+
 def binary_matrix(indices: Integers, indptr: Integers) -> sparse.csr_array:
-    """Give weight one to the links in sorted rows that we own."""
-    return frozen_matrix(np.ones(len(indices)), indices, indptr)
+    """Give weight one to the links in sorted rows that we own.
+
+    Most such weights are standardised at once, so the ones share one place in memory until
+    `frozen_matrix` spreads them out for a kernel.
+    """
+    return _stored(np.broadcast_to(1.0, len(indices)), indices, indptr)
+
+
+def is_binary(matrix: sparse.csr_array) -> bool:
+    data = matrix.data
+    return bool(np.all(data[:64] == 1) and (data.strides == (0,) or np.all(data == 1)))
 
 
 def reweighted(pattern: sparse.csr_array, data: Floats) -> sparse.csr_array:
@@ -77,10 +90,13 @@ def reweighted(pattern: sparse.csr_array, data: Floats) -> sparse.csr_array:
     )
 
 
+def pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
+    return binary_matrix(matrix.indices, matrix.indptr)
+
+
 def linked_pairs(n: int, rows: Integers, columns: Integers) -> sparse.csr_array:
     """Give weight one to directed links in any order, however often each is listed."""
-    matrix = sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (n, n))
-    return binary_matrix(matrix.indices, matrix.indptr)
+    return pattern_of(sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (n, n)))
 
 
 def submatrix(matrix: sparse.csr_array, positions: Integers) -> sparse.csr_array:
@@ -100,6 +116,9 @@ def _checked_copy(source: Any) -> Any:
             matrix.check_format(full_check=True)
     except ValueError as error:
         raise InputError(f"The sparse matrix is damaged: {error}. Build it again.") from error
+    if matrix.format in ("csr", "csc", "coo", "bsr") and matrix.dtype != bool:
+        # Repeated entries are about to be added, which a narrow type could not hold.
+        matrix.data = matrix.data.astype(np.float64, copy=False)
     return matrix
 
 
@@ -115,19 +134,25 @@ def canonical_matrix(source: Any) -> sparse.csr_array:
         )
     require_indexable(source.shape[0], "sites")
     if sparse.issparse(source):
+        require_indexable(source.nnz, "links")
         require_memory(12 * source.nnz + 4 * source.shape[0], "This matrix", "Split the region.")
         source = _checked_copy(source)
+    else:
+        require_room(int(np.count_nonzero(source)), "Use a sparser graph.", bytes_per_link=40)
     matrix = sparse.csr_array(source)
     matrix.sum_duplicates()
-    matrix.data = matrix.data.astype(np.float64, copy=False)
-    if not np.isfinite(matrix.data).all():
+    least, most = matrix.data.min(initial=1), matrix.data.max(initial=1)
+    if least == most == 1:
+        return pattern_of(matrix)
+    if not (np.isfinite(least) and np.isfinite(most)):
         entry = int(np.argmin(np.isfinite(matrix.data)))
         row = row_of_entry(matrix.indptr, entry)
         raise InputError(
             f"The weight at ({row}, {matrix.indices[entry]}) is {matrix.data[entry]}. "
             "Weights must be finite; use 0 for no link."
         )
-    matrix.eliminate_zeros()
+    if least <= 0:
+        matrix.eliminate_zeros()
     return frozen_matrix(matrix.data, matrix.indices, matrix.indptr)
 
 

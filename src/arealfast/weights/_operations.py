@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from arealfast._checks import flag, one_of, whole_number
-from arealfast._errors import InputError, InputTypeError
+from arealfast._errors import InputError, InputTypeError, SizeError
 from arealfast._extras import is_instance
 from arealfast._kernels import graph
 from arealfast._resources import resolve_workers
@@ -19,9 +19,9 @@ from arealfast.weights._ids import (
     rows_for_ids,
     site_positions,
 )
-from arealfast.weights._matrix import binary_matrix, canonical_matrix, submatrix
+from arealfast.weights._matrix import binary_matrix, canonical_matrix, pattern_of, submatrix
 from arealfast.weights._parts import Parts
-from arealfast.weights._rows import list_rows
+from arealfast.weights._rows import HOPELESS, RowSearch, count_rows, list_rows, predicted_total
 from arealfast.weights._standardize import replay
 
 
@@ -82,19 +82,26 @@ def subset(parts: Parts, sites: Any, positions: Any, restandardize: bool) -> Par
     return select(parts, chosen, flag(restandardize, "restandardize"))
 
 
-def higher_order(parts: Parts, k: int, cumulative: bool, workers: int | None) -> Parts:
-    most = min(whole_number(k, "k", minimum=1), parts.n)
-    fewest = 1 if flag(cumulative, "cumulative") else most
-    matrix = parts.matrix
-    search = partial(
-        graph.hops, matrix.indptr, matrix.indices, fewest, most, resolve_workers(workers)
-    )
-    order = np.arange(parts.n, dtype=np.int32)
-    return parts.relinked(binary_matrix(*list_rows(search, order, "Use a smaller k.")))
+def higher_order(
+    parts: Parts, k: int, cumulative: bool, workers: int | None, progress: bool | None
+) -> Parts:
+    k, cumulative = whole_number(k, "k", minimum=1), flag(cumulative, "cumulative")
+    n, matrix, workers = parts.n, parts.matrix, resolve_workers(workers)
 
+    def search(fewest: int) -> RowSearch:
+        return partial(graph.hops, matrix.indptr, matrix.indices, fewest, min(k, n), workers)
 
-def _pattern(matrix: sparse.csr_array) -> sparse.csr_array:
-    return binary_matrix(matrix.indices, matrix.indptr)
+    if not cumulative:
+        if k >= n:
+            return parts.relinked(binary_matrix(np.zeros(0, np.int32), np.zeros(n + 1, np.int32)))
+        if (visits := predicted_total(partial(count_rows, search(1)), n)) > HOPELESS:
+            raise SizeError(
+                f"Finding the sites {k:,} links apart would pass about {visits:,} nearer pairs; "
+                f"the limit is {HOPELESS:,}. Use a smaller k."
+            )
+    order = np.arange(n, dtype=np.int32)
+    rows = list_rows(search(1 if cumulative else k), order, "Use a smaller k.", 12, progress)
+    return parts.relinked(binary_matrix(*rows))
 
 
 def symmetrize(parts: Parts, method: str) -> Parts:
@@ -102,7 +109,7 @@ def symmetrize(parts: Parts, method: str) -> Parts:
     matrix = parts.unstandardized()
     mean = matrix / 2 + matrix.T / 2
     if method != "mean":
-        mutual = mean.multiply(_pattern(matrix).multiply(_pattern(matrix).T))
+        mutual = mean.multiply(pattern_of(matrix).multiply(pattern_of(matrix).T))
         mean = mutual if method == "intersection" else (mean - mutual) * 2 + mutual
     return parts.relinked(canonical_matrix(mean))
 
@@ -125,9 +132,9 @@ def combine(left: Parts, right: Parts, operation: str) -> Parts:
     """Return the union, intersection or difference of two sets of links."""
     first, second = left.unstandardized(), _aligned_weights(left, right)
     if operation == "union":
-        matrix = first + (second - second.multiply(_pattern(first)))
+        matrix = first + (second - second.multiply(pattern_of(first)))
     else:
-        shared = first.multiply(_pattern(second))
+        shared = first.multiply(pattern_of(second))
         matrix = shared if operation == "intersection" else first - shared
     return Parts(
         canonical_matrix(matrix),

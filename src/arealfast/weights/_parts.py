@@ -7,7 +7,7 @@ from scipy import sparse
 
 from arealfast._types import Floats
 from arealfast.weights._ids import IdArray
-from arealfast.weights._matrix import binary_matrix
+from arealfast.weights._matrix import pattern_of
 
 
 class Step(NamedTuple):
@@ -20,6 +20,7 @@ class Step(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Parts:
     matrix: sparse.csr_array
+    """Its data need not be contiguous: kernels take `Weights._matrix`."""
     ids: IdArray | None = None
     coordinates: Floats | None = None
     """Positions of the sites, (n, 1 to 3), where a builder knew them. They only guide orderings."""
@@ -37,9 +38,7 @@ class Parts:
     def unstandardized(self) -> sparse.csr_array:
         if not self.steps:
             return self.matrix
-        if self.origin is not None:
-            return self.origin
-        return binary_matrix(self.matrix.indices, self.matrix.indptr)
+        return pattern_of(self.matrix) if self.origin is None else self.origin
 
     def relinked(self, matrix: sparse.csr_array) -> "Parts":
         """Return the same sites with other, unstandardised, weights."""

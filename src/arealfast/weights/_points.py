@@ -117,13 +117,13 @@ def read_points(source: Any, metric: str | None, ids: Any = None) -> Points:
             )
     else:
         values = table_data(source, "points").values
+        require_indexable(len(values), "sites")
         coordinates = np.array(values[:, None] if values.ndim == 1 else values, order="C")
         if len(coordinates) == 0 or not 1 <= coordinates.shape[1] <= 3:
             raise InputError(
                 f"points has shape {values.shape}. Give a row of one to three "
                 "coordinates for each site."
             )
-        require_indexable(len(coordinates), "sites")
         labels = site_ids(source, ids, len(coordinates))
     if (site := first_unusable_row(coordinates)) is not None:
         raise InputError(

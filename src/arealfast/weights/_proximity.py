@@ -42,9 +42,9 @@ _JUST_BEYOND = 1.0000001
 _KERNEL_BYTES_PER_LINK = 40
 
 
-def knn(source: Any, k: int, metric: str | None, ids: Any, workers: int | None) -> Parts:
-    k, points = whole_number(k, "k", minimum=1), read_points(source, metric, ids)
-    indices, indptr = PointIndex(points, workers).k_nearest(k)
+def knn(index: PointIndex, k: int) -> Parts:
+    points = index.points
+    indices, indptr = index.k_nearest(whole_number(k, "k", minimum=1))
     return Parts(binary_matrix(indices, indptr), points.ids, points.coordinates)
 
 
@@ -68,13 +68,10 @@ def inverse_distances(
     return reweighted(frozen_matrix(weights, indices, indptr), weights)
 
 
-def distance_band(
-    source: Any, radius: float, metric: str | None, power: float, ids: Any, workers: int | None
-) -> Parts:
+def distance_band(index: PointIndex, radius: float, power: float) -> Parts:
     is_unbounded = isinstance(radius, float) and radius == math.inf
     radius = radius if is_unbounded else checked_distance(radius, "radius")
-    power, points = finite_number(power, "power"), read_points(source, metric, ids)
-    index = PointIndex(points, workers)
+    power, points = finite_number(power, "power"), index.points
     indices, indptr = index.within(radius, "Use a smaller radius, or Weights.knn.")
     if power == 0:
         matrix = binary_matrix(indices, indptr)
@@ -125,23 +122,16 @@ def _scaled_distances(
 
 
 def kernel(
-    points: Points,
-    bandwidth: Any,
-    function: str,
-    k: int | None,
-    self_links: bool,
-    workers: int | None,
+    index: PointIndex, bandwidth: Any, function: str, k: int | None, self_links: bool
 ) -> Parts:
     one_of(function, "function", [*_KERNELS, *_KERNEL_SYNONYMS])
-    shape, self_links = (
-        _KERNELS[_KERNEL_SYNONYMS.get(function, function)],
-        flag(self_links, "self_links"),
-    )
+    shape = _KERNELS[_KERNEL_SYNONYMS.get(function, function)]
+    points, self_links = index.points, flag(self_links, "self_links")
     if k is not None:
         k = whole_number(k, "k", minimum=1)
         if bandwidth is not None:
             raise InputError("Give either a bandwidth, or k for an adaptive one, but not both.")
-    scaled, indices, indptr = _scaled_distances(PointIndex(points, workers), bandwidth, k)
+    scaled, indices, indptr = _scaled_distances(index, bandwidth, k)
     matrix = reweighted(frozen_matrix(scaled, indices, indptr), shape(scaled))
     if self_links:
         matrix = canonical_matrix(matrix + shape(np.zeros(1))[0] * sparse.eye_array(points.n))

@@ -1,13 +1,14 @@
 """Searches among points."""
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from arealfast._errors import InputError
 from arealfast._kernels import graph
-from arealfast._resources import resolve_workers
+from arealfast._progress import progress_bar
+from arealfast._resources import require_memory, resolve_workers
 from arealfast._types import Floats, Integers
 from arealfast.weights._matrix import require_room, row_starts
 from arealfast.weights._points import EARTH_RADIUS_KM, Points
@@ -16,12 +17,19 @@ from arealfast.weights._rows import RowSearch, count_rows, list_rows
 # Unit vectors carry rounding errors, which must neither break ties nor move a point off the radius.
 _CHORD_RESOLUTION = 2.0**-40
 _CHORD_ERROR = 4e-15
+_BYTES_PER_POINT = 48
 
 
 class PointIndex:
-    def __init__(self, points: Points, workers: int | None = None) -> None:
-        self.points, self.workers = points, resolve_workers(workers)
-        self._tree = graph.PointTree(points.coordinates, self.workers)
+    def __init__(
+        self, points: Points, workers: int | None = None, progress: bool | None = False
+    ) -> None:
+        self.points, self.workers, self._progress = points, resolve_workers(workers), progress
+
+    @cached_property
+    def _tree(self) -> graph.PointTree:
+        require_memory(_BYTES_PER_POINT * self.points.n, "Indexing the points", "Split the region.")
+        return graph.PointTree(self.points.coordinates, self.workers)
 
     def lengths(self, indices: Integers, indptr: Integers, first_row: int = 0) -> Floats:
         return self.points.link_lengths(indices, indptr, self.workers, first_row)
@@ -33,14 +41,9 @@ class PointIndex:
             raise InputError(f"k={k} needs at least {k + 1} sites, but there are {n}. Lower k.")
         require_room(n * k, "Use a smaller k.", bytes_per_link)
         indices = np.empty((n, k), np.int32)
-        self._tree.nearest(_CHORD_RESOLUTION if self.points.on_sphere else 0, indices)
+        with progress_bar(self._progress, n, "sites") as advance:
+            self._tree.nearest(_CHORD_RESOLUTION if self.points.on_sphere else 0, indices, advance)
         return indices.ravel(), np.arange(0, n * k + 1, k, dtype=np.int32)
-
-    def nearest(self, k: int) -> Integers:
-        """Return each site's k nearest others as (n, k), the nearest first."""
-        indices, indptr = self.k_nearest(k, bytes_per_link=24)
-        order = np.argsort(self.lengths(indices, indptr).reshape(-1, k), axis=1, kind="stable")
-        return np.take_along_axis(indices.reshape(-1, k), order, axis=1)
 
     def _search(self, radius: float | Floats) -> RowSearch:
         radii = np.array(radius, np.float64, ndmin=1)
@@ -52,7 +55,8 @@ class PointIndex:
         self, radius: float | Floats, remedy: str, bytes_per_link: int = 12
     ) -> tuple[Integers, Integers]:
         """Return the indices and index pointer of the others within one radius, or each site's."""
-        return list_rows(self._search(radius), self._tree.order(), remedy, bytes_per_link)
+        search, order = self._search(radius), self._tree.order()
+        return list_rows(search, order, remedy, bytes_per_link, self._progress)
 
     def blocks_within(
         self, radius: float, most_links: int = 1 << 22
@@ -70,6 +74,6 @@ class PointIndex:
             end = max(first + 1, int(np.searchsorted(ends, before + most_links, side="right")))
             indptr = row_starts(lengths[first:end], "Use a smaller distance.")
             indices = np.empty(indptr[-1], np.int32)
-            search(np.arange(first, end, dtype=np.int32), indptr[:-1], indices)
+            search(np.arange(first, end, dtype=np.int32), indptr[:-1], indices, None)
             yield first, indptr, indices, self.lengths(indices, indptr, first)
             first = end

@@ -11,14 +11,10 @@ from arealfast._errors import InputError
 from arealfast._types import Floats
 from arealfast.linalg._resolvent import Resolvent
 from arealfast.weights._ids import describe_site
-from arealfast.weights._matrix import binary_matrix, frozen_matrix, reweighted
+from arealfast.weights._matrix import frozen_matrix, is_binary, pattern_of, reweighted
 from arealfast.weights._parts import Parts, Step
 
 STYLES = ("binary", "row", "variance", "autocorrelated", "spectral")
-
-
-def is_binary(matrix: sparse.csr_array) -> bool:
-    return bool(np.all(matrix.data[:64] == 1) and np.all(matrix.data == 1))
 
 
 def _degrees(matrix: sparse.csr_array) -> Floats:
@@ -50,7 +46,7 @@ def _row_scales(matrix: sparse.csr_array, step: Step, binary: bool) -> Floats:
 
 def _scale_rows(parts: Parts, step: Step, binary: bool) -> tuple[sparse.csr_array, Floats]:
     matrix, counts = parts.matrix, np.diff(parts.matrix.indptr)
-    with np.errstate(over="ignore", divide="ignore"):
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
         scales = _row_scales(matrix, step, binary)
         variances = (1 if parts.variances is None else parts.variances) / scales
     if not (variances.min() > 0 and variances.max() < math.inf):
@@ -77,19 +73,20 @@ def _autocorrelated(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Floats]
 def _spectral(parts: Parts) -> sparse.csr_array:
     if parts.matrix.nnz == 0:
         return parts.matrix
-    reciprocal = Resolvent(parts.matrix, parts.variances, parts.coordinates).upper_bound()
+    matrix = frozen_matrix(parts.matrix.data, parts.matrix.indices, parts.matrix.indptr)
+    reciprocal = Resolvent(matrix, parts.variances, parts.coordinates).upper_bound()
     if math.isinf(reciprocal):
         raise InputError(
             "Style 'spectral' divides by the largest eigenvalue, and these weights have no "
             "positive one. Use symmetrize() first, or another style."
         )
-    return reweighted(parts.matrix, parts.matrix.data * reciprocal)
+    return reweighted(matrix, matrix.data * reciprocal)
 
 
 def standardize(parts: Parts, step: Step) -> Parts:
     """Apply one standardisation to the current weights."""
     if step.style == "binary":
-        return parts.relinked(binary_matrix(parts.matrix.indices, parts.matrix.indptr))
+        return parts.relinked(pattern_of(parts.matrix))
     if step.style == "autocorrelated":
         matrix, variances = _autocorrelated(parts.matrix)
         return replace(parts.relinked(matrix), variances=variances, steps=(step,))

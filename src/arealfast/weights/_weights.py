@@ -3,36 +3,26 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
 from arealfast._checks import one_of, positive_number
 from arealfast._results import read_only
-from arealfast._types import Floats, Integers
+from arealfast._types import Integers
 from arealfast.linalg._resolvent import Resolvent
-from arealfast.weights import (
-    _blocks,
-    _contiguity,
-    _delaunay,
-    _files,
-    _interchange,
-    _lattice,
-    _operations,
-    _proximity,
-)
+from arealfast.weights import _files, _interchange, _operations, _proximity
+from arealfast.weights._builders import Builders
 from arealfast.weights._data import spatial_lag
-from arealfast.weights._ids import IdArray, site_positions
-from arealfast.weights._matrix import frozen_matrix, is_symmetric
-from arealfast.weights._parts import Parts, Step
-from arealfast.weights._points import read_points
-from arealfast.weights._standardize import STYLES, is_binary, standardize
+from arealfast.weights._ids import site_positions
+from arealfast.weights._matrix import frozen_matrix, is_binary, is_symmetric
+from arealfast.weights._parts import Step
+from arealfast.weights._standardize import STYLES, standardize
 
 
-class Weights:
+class Weights(Builders):
     """A neighbour graph with a weight on each link. It never changes: methods return new ones.
 
     Parameters
@@ -50,204 +40,9 @@ class Weights:
     array([2., 3., 2.])
     """
 
-    _parts: Parts
-    _matrix: sparse.csr_array
-    _ids: IdArray | None
-    _variances: Floats | None
-    _coordinates: Floats | None
-
     def __init__(self, source: Any, ids: Any = None) -> None:
         parts = source._parts if isinstance(source, Weights) else _interchange.from_source(source)
         self.__setstate__(_interchange.with_ids(parts, ids))
-
-    @classmethod
-    def _of(cls, parts: Parts) -> Self:
-        weights = cls.__new__(cls)
-        weights.__setstate__(parts)
-        return weights
-
-    def __getstate__(self) -> Parts:
-        return self._parts
-
-    def __setstate__(self, parts: Parts) -> None:
-        self._parts, matrix = parts, parts.matrix
-        self._matrix = frozen_matrix(matrix.data, matrix.indices, matrix.indptr)
-        self._ids = read_only(parts.ids)
-        self._variances = read_only(parts.variances)
-        self._coordinates = read_only(parts.coordinates)
-
-    @classmethod
-    def lattice(
-        cls,
-        shape: int | Sequence[int],
-        rule: str = "rook",
-        torus: bool | Sequence[bool] = False,
-        mask: Any = None,
-        axis: int | Sequence[int] | None = None,
-        *,
-        workers: int | None = None,
-    ) -> Self:
-        """Link the cells of a grid, numbered in C order as `array.ravel()` does.
-
-        Parameters
-        ----------
-        shape : int or tuple of one to three ints
-        rule : {"rook", "queen"}
-            Neighbours share a side, or at least a corner.
-        torus : bool, or one for each axis
-            Whether opposite edges meet.
-        mask : boolean array of that shape, optional
-            True for the cells that are sites; their data is `array[mask]`.
-        axis : int or tuple of ints, optional
-            Link only cells that differ along these axes.
-        workers : int, optional
-            The number of threads.
-        """
-        return cls._of(_lattice.lattice(shape, rule, torus, mask, axis, workers))
-
-    @classmethod
-    def contiguity(
-        cls,
-        polygons: Any,
-        rule: str = "queen",
-        tolerance: float = 0.0,
-        method: str = "geometric",
-        *,
-        ids: Any = None,
-        workers: int | None = None,
-    ) -> Self:
-        """Link polygons that touch or overlap.
-
-        Parameters
-        ----------
-        polygons : GeoDataFrame, GeoSeries or sequence of shapely geometries
-        rule : {"queen", "rook"}
-            Neighbours have any point in common, or a stretch of border or an area.
-        tolerance : float
-            The widest gap to bridge, in the units of the coordinates.
-        method : {"geometric", "vertex"}
-            "vertex" is the rule of PySAL and GeoDa, which sees only shared vertices and edges.
-        ids : sequence or column name, optional
-            By default, the index of a pandas object.
-        workers : int, optional
-            The number of threads.
-        """
-        return cls._of(_contiguity.contiguity(polygons, rule, tolerance, method, ids, workers))
-
-    @classmethod
-    def knn(
-        cls,
-        points: Any,
-        k: int,
-        metric: str | None = None,
-        *,
-        ids: Any = None,
-        workers: int | None = None,
-    ) -> Self:
-        """Link each site to its k nearest others; ties go to the lower position.
-
-        Parameters
-        ----------
-        points : array of shape (n,) or (n, 1 to 3), or geometries
-            Polygons stand for their centroids.
-        k : int
-        metric : {"euclidean", "haversine"}, optional
-            "haversine" takes (longitude, latitude) in degrees and measures great circles in km.
-            It is the default for geometries in a geographic CRS.
-        ids, workers
-            As for `contiguity`.
-        """
-        return cls._of(_proximity.knn(points, k, metric, ids, workers))
-
-    @classmethod
-    def distance_band(
-        cls,
-        points: Any,
-        radius: float,
-        metric: str | None = None,
-        power: float = 0,
-        *,
-        ids: Any = None,
-        workers: int | None = None,
-    ) -> Self:
-        """Link sites at a distance d <= `radius`, with the weight d ** -`power`.
-
-        The other parameters are those of `knn`.
-        """
-        return cls._of(_proximity.distance_band(points, radius, metric, power, ids, workers))
-
-    @classmethod
-    def kernel(
-        cls,
-        points: Any,
-        bandwidth: Any = None,
-        function: str = "triangular",
-        *,
-        k: int | None = None,
-        self_links: bool = False,
-        metric: str | None = None,
-        ids: Any = None,
-        workers: int | None = None,
-    ) -> Self:
-        """Weight the sites within a bandwidth by a function of distance / bandwidth.
-
-        Parameters
-        ----------
-        bandwidth : float, or one for each site, optional
-            By default, the least that gives every site a neighbour.
-        function : str
-            "triangular", "uniform", "epanechnikov", "quartic", "tricube", "cosine", "gaussian" or
-            "exponential". Each is zero beyond the bandwidth.
-        k : int, optional
-            Instead of `bandwidth`: link the k nearest, with a bandwidth just beyond the last.
-        self_links : bool
-            Give each site its own weight at distance zero. Models refuse such weights.
-        points, metric, ids, workers
-            As for `knn`.
-        """
-        located = read_points(points, metric, ids)
-        return cls._of(_proximity.kernel(located, bandwidth, function, k, self_links, workers))
-
-    @classmethod
-    def delaunay(cls, points: Any, metric: str | None = None, *, ids: Any = None) -> Self:
-        """Link the sites whose Voronoi cells touch. The parameters are those of `knn`.
-
-        Coincident sites are linked to each other, and share their neighbours.
-        """
-        return cls._of(_delaunay.delaunay(read_points(points, metric, ids)))
-
-    @classmethod
-    def blocks(cls, labels: Any, *, ids: Any = None) -> Self:
-        """Link all sites that have the same label. A Series gives its index as ids."""
-        return cls._of(_blocks.blocks(labels, ids))
-
-    @classmethod
-    def read(
-        cls,
-        path: str | os.PathLike[str],
-        ids: Any = None,
-        values: str | None = None,
-        *,
-        power: float = 0,
-        encoding: str | None = None,
-    ) -> Self:
-        """Read a .gal, .gwt, .kwt, .mtx or .npz file.
-
-        Parameters
-        ----------
-        path : str or path
-        ids : sequence, optional
-            Every site's id, in the order wanted. Numbers match the same numbers as text. Where
-            the file only counts its sites, these name them.
-        values : {"weights", "distances"}, optional
-            What the third column of a GWT file holds. By default weights, with a warning if it
-            could be distances.
-        power : float
-            A distance d becomes the weight d ** -power.
-        encoding : str, optional
-            For text that is in none of UTF-8, UTF-16, UTF-32 and Windows-1252.
-        """
-        return cls._of(_files.read(path, ids, values, power, encoding))
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a .gal, .gwt, .kwt, .mtx or .npz file, whole or not at all.
@@ -264,7 +59,7 @@ class Weights:
     @property
     def n_links(self) -> int:
         """The number of non-zero weights; mutual neighbours count twice."""
-        return len(self._matrix.data)
+        return len(self._parts.matrix.data)
 
     @property
     def ids(self) -> tuple[Any, ...] | None:
@@ -277,7 +72,7 @@ class Weights:
         return self._style
 
     @property
-    def sparse(self) -> sparse.csr_array:
+    def sparse(self) -> csr_array:
         """The weights as a read-only SciPy `csr_array`."""
         matrix = self._matrix
         return frozen_matrix(matrix.data[:], matrix.indices[:], matrix.indptr[:])
@@ -285,7 +80,7 @@ class Weights:
     @property
     def cardinalities(self) -> Integers:
         """The number of neighbours of each site."""
-        return read_only(np.diff(self._matrix.indptr))
+        return read_only(np.diff(self._parts.matrix.indptr))
 
     @property
     def islands(self) -> Integers:
@@ -308,6 +103,11 @@ class Weights:
         return self._is_symmetric
 
     @cached_property
+    def _matrix(self) -> csr_array:
+        matrix = self._parts.matrix
+        return frozen_matrix(matrix.data, matrix.indices, matrix.indptr)
+
+    @cached_property
     def _id_tuple(self) -> tuple[Any, ...] | None:
         return None if self._ids is None else tuple(self._ids.tolist())
 
@@ -315,7 +115,7 @@ class Weights:
     def _style(self) -> str:
         if self._parts.steps:
             return self._parts.steps[-1].style
-        return "binary" if is_binary(self._matrix) else "original"
+        return "binary" if is_binary(self._parts.matrix) else "original"
 
     @cached_property
     def _components(self) -> Integers:
@@ -378,9 +178,19 @@ class Weights:
         step = Step(one_of(style, "style", STYLES), positive_number(alpha, "alpha"))
         return self._of(standardize(self._parts, step))
 
-    def higher_order(self, k: int, cumulative: bool = False, *, workers: int | None = None) -> Self:
-        """Link sites whose shortest path has k links, or up to k if `cumulative`; with ones."""
-        return self._of(_operations.higher_order(self._parts, k, cumulative, workers))
+    def higher_order(
+        self,
+        k: int,
+        cumulative: bool = False,
+        *,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """Link sites whose shortest path has k links, or up to k if `cumulative`; with ones.
+
+        `workers` and `progress` are as for `contiguity`.
+        """
+        return self._of(_operations.higher_order(self._parts, k, cumulative, workers, progress))
 
     def attach_islands(
         self, points: Any, metric: str | None = None, *, workers: int | None = None

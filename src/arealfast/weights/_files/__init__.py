@@ -46,9 +46,8 @@ def read(path: Any, ids: Any, values: str | None, power: float, encoding: str | 
         raise InputError(f"Only GWT files hold distances. Leave values out for {path.name}.")
     if suffix == ".gal":
         return _gal.read(TextFile(path, encoding), ids)
-    return with_ids(
-        _npz.read(path) if suffix == ".npz" else _mtx.read(TextFile(path, encoding)), ids
-    )
+    parts = _npz.read(path, ids) if suffix == ".npz" else _mtx.read(TextFile(path, encoding), ids)
+    return with_ids(parts, ids)
 
 
 @contextmanager

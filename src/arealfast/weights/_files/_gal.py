@@ -10,9 +10,8 @@ from arealfast._kernels import words
 from arealfast._types import Booleans, Integers
 from arealfast.weights._files._sites import header_and_labels, match_ids, read_header, typed_ids
 from arealfast.weights._files._text import Body, TextFile
-from arealfast.weights._matrix import binary_matrix, row_of_entry, row_starts, submatrix
+from arealfast.weights._matrix import is_binary, pattern_of, row_of_entry, row_starts, submatrix
 from arealfast.weights._parts import Parts
-from arealfast.weights._standardize import is_binary
 
 _SITES_PER_WRITE = 1 << 14
 
@@ -63,11 +62,11 @@ def _links(body: Body, is_start: Booleans, sites: Integers, counts: Integers) ->
         raise body.fault(line, f"the neighbour {body.spell([neighbors[link]])[0]!r} is not a site.")
     matrix = sparse.csr_array((np.ones(len(indices), bool), indices, indptr), (n, n))
     matrix.sum_duplicates()
-    return binary_matrix(matrix.indices, matrix.indptr)
+    return pattern_of(matrix)
 
 
 def read(file: TextFile, ids: Any) -> Parts:
-    header = read_header(file)
+    header = read_header(file, ids)
     body = Body(file, ends_in_value=False)
     is_start = _site_lines(body, header.n)
     firsts = body.line_starts[:-1][is_start]

@@ -68,7 +68,7 @@ def _could_be_distances(rows: Integers, values: Floats) -> bool:
 
 
 def read(file: TextFile, ids: Any, meaning: str | None, power: float) -> Parts:
-    header = read_header(file)
+    header = read_header(file, ids)
     body = Body(file, ends_in_value=True)
     table, values = body.table(3, "from to value"), body.values()
     positions, ids = _place_sites(body, table[:, 0], header, ids)

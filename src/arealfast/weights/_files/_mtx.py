@@ -71,13 +71,13 @@ def _array_entries(body: Body, n: int, symmetry: str) -> tuple[Integers, Integer
     return rows, columns, body.values()
 
 
-def read(file: TextFile) -> Parts:
+def read(file: TextFile, given_ids: Any) -> Parts:
     layout, field, symmetry = _read_banner(file)
     ids, sizes = _read_comments(file)
     is_sparse = layout == "coordinate"
     if len(sizes) != 2 + is_sparse or not all(x.isdecimal() and len(x) < 30 for x in sizes):
         raise file.fault(file.start, f"expected 'rows columns{' entries' * is_sparse}'.")
-    n = checked_site_count(file, sizes[0], _BYTES_PER_SITE)
+    n = checked_site_count(file, sizes[0], given_ids, _BYTES_PER_SITE)
     if int(sizes[1]) != n:
         raise file.fault(file.start, f"the matrix is {n} by {sizes[1]}, but weights are square.")
     if len(ids) not in (0, n):

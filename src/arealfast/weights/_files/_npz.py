@@ -1,8 +1,7 @@
 """Our own format: SciPy's sparse .npz with more arrays. See docs/file-formats.md."""
 
 import json
-import zipfile
-from collections.abc import Mapping
+import math
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -11,16 +10,20 @@ from scipy import sparse
 
 from arealfast._checks import one_of, positive_number
 from arealfast._errors import InputError, SizeError
-from arealfast._resources import require_memory
-from arealfast._types import Floats
+from arealfast._types import Floats, Integers
+from arealfast.weights._files._archive import Archive
+from arealfast.weights._files._claims import require_credible
 from arealfast.weights._files._json_ids import decode_id, encode_ids
+from arealfast.weights._geometry import first_unusable_row
 from arealfast.weights._ids import IdArray, checked_ids
-from arealfast.weights._matrix import canonical_matrix
+from arealfast.weights._matrix import canonical_matrix, require_room
 from arealfast.weights._parts import Parts, Step
 from arealfast.weights._standardize import STYLES
 
 _VERSION = 1
 _CSR = ("data", "indices", "indptr")
+_LAYOUTS = ("csr", "csc", "bsr", "coo", "dia")
+_MOST_BYTES_PER_ID = 256
 
 
 def write(parts: Parts, file: BinaryIO) -> None:
@@ -46,61 +49,86 @@ def write(parts: Parts, file: BinaryIO) -> None:
     np.savez(file, **{name: array for name, array in arrays.items() if array is not None})
 
 
-def _matrix(arrays: Mapping[str, Any], prefix: str = "") -> sparse.csr_array:
-    csr = tuple(arrays[prefix + name] for name in _CSR)
-    return canonical_matrix(sparse.csr_array(csr, tuple(arrays["shape"].tolist())))
+def _scipy_arrays(archive: Archive, n: int, layout: str, prefix: str) -> Any:
+    """Return what SciPy's constructor for this layout takes. Indices bound the size of the data."""
+    require_room(links := archive.length(f"{prefix}data"), "Is the file damaged?")
+
+    def indices(name: str, most: int) -> Integers:
+        return archive.array(prefix + name, "iu", 8 * most)
+
+    def data(most: int) -> Any:
+        return archive.array(f"{prefix}data", "biuf", 16 * min(most, n * n))
+
+    if layout == "dia":
+        offsets = indices("offsets", 2 * n)
+        return data(n * offsets.size), offsets
+    if layout == "coo":
+        most = min(links, n * n)
+        if "coords" in archive:
+            rows, columns = indices("coords", 2 * most)
+        else:
+            rows, columns = indices("row", most), indices("col", most)
+        return data(rows.size), (rows, columns)
+    indptr = indices("indptr", n + 1)
+    stored = min(int(indptr[-1]), links, n * n)
+    block = (n // max(len(indptr) - 1, 1)) ** 2
+    return data(stored * block), indices("indices", stored), indptr
 
 
-def _ids(arrays: Mapping[str, Any], n: int) -> IdArray | None:
-    if "ids_json" in arrays:
-        return checked_ids(decode_id(json.loads(arrays["ids_json"].tobytes())), n)
-    return checked_ids(arrays["ids"], n) if "ids" in arrays else None
+def _matrix(archive: Archive, n: int, prefix: str = "") -> sparse.csr_array:
+    layout = archive.array("format", "SU").astype(str).item()
+    build = getattr(sparse, f"{one_of(layout, 'Its format', _LAYOUTS)}_array")
+    return canonical_matrix(build(_scipy_arrays(archive, n, layout, prefix), shape=(n, n)))
 
 
-def _site_values(
-    arrays: Mapping[str, Any], name: str, shapes: list[tuple[int, ...]]
-) -> Floats | None:
-    if name not in arrays:
+def _ids(archive: Archive, n: int) -> IdArray | None:
+    if "ids_json" in archive:
+        text = archive.array("ids_json", "u", _MOST_BYTES_PER_ID * n).tobytes()
+        return checked_ids(decode_id(json.loads(text)), n)
+    return checked_ids(archive.array("ids", "i", 8 * n), n) if "ids" in archive else None
+
+
+def _site_values(archive: Archive, name: str, shapes: list[tuple[int, ...]]) -> Floats | None:
+    if name not in archive:
         return None
-    values = np.ascontiguousarray(arrays[name].astype(np.float64, casting="safe", copy=False))
+    values = archive.array(name, "iuf", 8 * math.prod(shapes[-1]))
     if values.shape not in shapes or not np.isfinite(values).all():
         raise ValueError(f"its {name} do not fit its sites")
-    return values
+    return np.ascontiguousarray(values.astype(np.float64, casting="safe", copy=False))
 
 
-def _parts(arrays: Mapping[str, Any]) -> Parts:
-    matrix = _matrix(arrays)
-    n = matrix.shape[0]
-    coordinates = _site_values(arrays, "coordinates", [(n, 1), (n, 2), (n, 3)])
-    variances = _site_values(arrays, "variances", [(n,)])
+def _parts(archive: Archive, n: int) -> Parts:
+    coordinates = _site_values(archive, "coordinates", [(n, 1), (n, 2), (n, 3)])
+    if coordinates is not None and first_unusable_row(coordinates) is not None:
+        raise ValueError("its coordinates are too large")
+    variances = _site_values(archive, "variances", [(n,)])
     if variances is not None and variances.min() <= 0:
         raise ValueError("its variances are not positive")
+    styles, alphas = archive.array("styles", "U").tolist(), archive.array("alphas", "iuf").tolist()
     steps = tuple(
         Step(one_of(style, "style", STYLES), positive_number(alpha, "alpha"))
-        for style, alpha in zip(arrays["styles"].tolist(), arrays["alphas"].tolist(), strict=True)
+        for style, alpha in zip(styles, alphas, strict=True)
     )
-    origin = _matrix(arrays, "original_") if "original_data" in arrays else None
-    return Parts(matrix, _ids(arrays, n), coordinates, variances, steps, origin)
+    origin = _matrix(archive, n, "original_") if "original_data" in archive else None
+    return Parts(_matrix(archive, n), _ids(archive, n), coordinates, variances, steps, origin)
 
 
-def _load(file: BinaryIO, name: str) -> Parts | int:
+def _load(archive: Archive, ids: Any) -> Parts | int:
     """Return the weights, or the version of a format that we do not know."""
-    with zipfile.ZipFile(file) as archive:
-        unpacked = sum(member.file_size for member in archive.infolist())
-    require_memory(2 * unpacked, f"Reading {name}", "Use a machine with more memory.")
-    file.seek(0)
-    with np.load(file, allow_pickle=False) as arrays:
-        if "arealfast_version" in arrays:
-            version = int(arrays["arealfast_version"].item())
-            return _parts(arrays) if version == _VERSION else version
-    file.seek(0)
-    return Parts(canonical_matrix(sparse.load_npz(file)))
+    is_ours = "arealfast_version" in archive
+    if is_ours and (version := archive.array("arealfast_version", "iu").item()) != _VERSION:
+        return version
+    n, columns = archive.array("shape", "iu").tolist()
+    if n != columns or n < 1:
+        raise ValueError(f"its matrix is {n} by {columns}, and weights are square")
+    require_credible(n, archive.name, archive.size, ids, bytes_per_site=24)
+    return _parts(archive, n) if is_ours else Parts(_matrix(archive, n))
 
 
-def read(path: Path) -> Parts:
+def read(path: Path, ids: Any) -> Parts:
     with path.open("rb") as file:
         try:
-            loaded = _load(file, path.name)
+            loaded = _load(Archive(file, path.name), ids)
         except SizeError:
             raise
         # A damaged archive can fail in zipfile, zlib, NumPy, SciPy or json, each in its own ways.

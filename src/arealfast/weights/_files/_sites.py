@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from arealfast._errors import InputError, SizeError
-from arealfast._resources import require_memory
+from arealfast._errors import InputError
 from arealfast._types import Integers
+from arealfast.weights._files._claims import require_credible
 from arealfast.weights._files._text import TextFile
 from arealfast.weights._ids import IdArray, checked_ids, describe_site, id_array, positions_of
-from arealfast.weights._matrix import MOST_ENTRIES
 from arealfast.weights._parts import Parts
 
 # Our files have this as the header's layer, and the kind of their ids as its field.
@@ -41,28 +40,22 @@ class Header:
         return first if np.all((numbers >= first) & (numbers < self.n + first)) else None
 
 
-def checked_site_count(file: TextFile, word: str, bytes_per_site: int) -> int:
+def checked_site_count(file: TextFile, word: str, ids: Any, bytes_per_site: int) -> int:
     """Read the number of sites from the header line that was just read."""
-    if not (word.isascii() and word.isdecimal() and word.strip("0")):
+    if not (word.isascii() and word.isdecimal() and word.strip("0")) or len(word) > 40:
         raise file.fault(file.start, f"expected the number of sites, but found {word[:40]!r}.")
-    if len(word) > 30 or int(word) > MOST_ENTRIES:
-        claim = (
-            f"the header claims {word[:40]} sites; the limit is {MOST_ENTRIES:,}. Is it damaged?"
-        )
-        raise SizeError(*file.fault(file.start, claim).args)
-    what = f"The {int(word):,} sites that {file.name} claims"
-    require_memory(bytes_per_site * int(word), what, "Check its header.")
+    require_credible(int(word), file.place(file.start), len(file.data), ids, bytes_per_site)
     return int(word)
 
 
-def read_header(file: TextFile) -> Header:
+def read_header(file: TextFile, ids: Any) -> Header:
     line = file.next_line()
     # A spreadsheet may have put its separator between the words.
     if separator := re.match(r"\d+([,;])", line):
         file.data = file.data.replace(separator[1].encode(), b" ")
         line = line.replace(separator[1], " ")
     fields = line.split() or [""]
-    n = checked_site_count(file, fields[len(fields) > 1], _BYTES_PER_SITE)
+    n = checked_site_count(file, fields[len(fields) > 1], ids, _BYTES_PER_SITE)
     return Header(n, tuple(fields[2:]))
 
 

@@ -72,9 +72,12 @@ class TextFile:
                 self.data.index(b"\0"), "there is a zero byte, so the file is damaged."
             )
 
-    def fault(self, offset: int, message: str) -> InputError:
+    def place(self, offset: int) -> str:
         line = self.data.count(b"\n", 0, offset) + 1
-        return InputError(f"{self.name}, line {line}: {message}")
+        return f"{self.name}, line {line}"
+
+    def fault(self, offset: int, message: str) -> InputError:
+        return InputError(f"{self.place(offset)}: {message}")
 
     def cut_short(self, message: str) -> InputError:
         return self.fault(len(self.data.rstrip()), f"the file ends {message}. Is it cut short?")

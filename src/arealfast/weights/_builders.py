@@ -1,0 +1,220 @@
+"""The base of `Weights`: the ways to build them from grids, geometries, labels and files."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, Self
+
+from arealfast._results import read_only
+from arealfast._types import Floats
+from arealfast.weights import _blocks, _contiguity, _delaunay, _files, _lattice, _proximity
+from arealfast.weights._ids import IdArray
+from arealfast.weights._parts import Parts
+from arealfast.weights._points import read_points
+from arealfast.weights._search import PointIndex
+
+
+class Builders:
+    _parts: Parts
+    _ids: IdArray | None
+    _variances: Floats | None
+    _coordinates: Floats | None
+
+    def __getstate__(self) -> Parts:
+        return self._parts
+
+    def __setstate__(self, parts: Parts) -> None:
+        self._parts = parts
+        self._ids = read_only(parts.ids)
+        self._variances = read_only(parts.variances)
+        self._coordinates = read_only(parts.coordinates)
+
+    @classmethod
+    def _of(cls, parts: Parts) -> Self:
+        weights = cls.__new__(cls)
+        weights.__setstate__(parts)
+        return weights
+
+    @classmethod
+    def lattice(
+        cls,
+        shape: int | Sequence[int],
+        rule: str = "rook",
+        torus: bool | Sequence[bool] = False,
+        mask: Any = None,
+        axis: int | Sequence[int] | None = None,
+        *,
+        workers: int | None = None,
+    ) -> Self:
+        """Link the cells of a grid, numbered in C order as `array.ravel()` does.
+
+        Parameters
+        ----------
+        shape : int or tuple of one to three ints
+        rule : {"rook", "queen"}
+            Neighbours share a side, or at least a corner.
+        torus : bool, or one for each axis
+            Whether opposite edges meet.
+        mask : boolean array of that shape, optional
+            True for the cells that are sites; their data is `array[mask]`.
+        axis : int or tuple of ints, optional
+            Link only cells that differ along these axes.
+        workers : int, optional
+            The number of threads.
+        """
+        return cls._of(_lattice.lattice(shape, rule, torus, mask, axis, workers))
+
+    @classmethod
+    def contiguity(
+        cls,
+        polygons: Any,
+        rule: str = "queen",
+        tolerance: float = 0.0,
+        method: str = "geometric",
+        *,
+        ids: Any = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """Link polygons that touch or overlap.
+
+        Parameters
+        ----------
+        polygons : GeoDataFrame, GeoSeries or sequence of shapely geometries
+        rule : {"queen", "rook"}
+            Neighbours have any point in common, or a stretch of border or an area.
+        tolerance : float
+            The widest gap to bridge, in the units of the coordinates.
+        method : {"geometric", "vertex"}
+            "vertex" is the rule of PySAL and GeoDa, which sees only shared vertices and edges.
+        ids : sequence or column name, optional
+            By default, the index of a pandas object.
+        workers : int, optional
+            The number of threads.
+        progress : bool, optional
+            Whether to show a bar. By default one appears after two seconds, on a terminal or in a
+            notebook, if tqdm is installed.
+        """
+        return cls._of(
+            _contiguity.contiguity(polygons, rule, tolerance, method, ids, workers, progress)
+        )
+
+    @classmethod
+    def knn(
+        cls,
+        points: Any,
+        k: int,
+        metric: str | None = None,
+        *,
+        ids: Any = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """Link each site to its k nearest others; ties go to the lower position.
+
+        Parameters
+        ----------
+        points : array of shape (n,) or (n, 1 to 3), or geometries
+            Polygons stand for their centroids.
+        k : int
+        metric : {"euclidean", "haversine"}, optional
+            "haversine" takes (longitude, latitude) in degrees and measures great circles in km.
+            It is the default for geometries in a geographic CRS.
+        ids, workers, progress
+            As for `contiguity`.
+        """
+        index = PointIndex(read_points(points, metric, ids), workers, progress)
+        return cls._of(_proximity.knn(index, k))
+
+    @classmethod
+    def distance_band(
+        cls,
+        points: Any,
+        radius: float,
+        metric: str | None = None,
+        power: float = 0,
+        *,
+        ids: Any = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """Link sites at a distance d <= `radius`, with the weight d ** -`power`.
+
+        The other parameters are those of `knn`.
+        """
+        index = PointIndex(read_points(points, metric, ids), workers, progress)
+        return cls._of(_proximity.distance_band(index, radius, power))
+
+    @classmethod
+    def kernel(
+        cls,
+        points: Any,
+        bandwidth: Any = None,
+        function: str = "triangular",
+        *,
+        k: int | None = None,
+        self_links: bool = False,
+        metric: str | None = None,
+        ids: Any = None,
+        workers: int | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """Weight the sites within a bandwidth by a function of distance / bandwidth.
+
+        Parameters
+        ----------
+        bandwidth : float, or one for each site, optional
+            By default, the least that gives every site a neighbour.
+        function : str
+            "triangular", "uniform", "epanechnikov", "quartic", "tricube", "cosine", "gaussian" or
+            "exponential". Each is zero beyond the bandwidth.
+        k : int, optional
+            Instead of `bandwidth`: link the k nearest, with a bandwidth just beyond the last.
+        self_links : bool
+            Give each site its own weight at distance zero. Models refuse such weights.
+        points, metric, ids, workers, progress
+            As for `knn`.
+        """
+        index = PointIndex(read_points(points, metric, ids), workers, progress)
+        return cls._of(_proximity.kernel(index, bandwidth, function, k, self_links))
+
+    @classmethod
+    def delaunay(cls, points: Any, metric: str | None = None, *, ids: Any = None) -> Self:
+        """Link the sites whose Voronoi cells touch. The parameters are those of `knn`.
+
+        Coincident sites are linked to each other, and share their neighbours. Ctrl-C cannot stop
+        the triangulation, which is SciPy's Qhull.
+        """
+        return cls._of(_delaunay.delaunay(read_points(points, metric, ids)))
+
+    @classmethod
+    def blocks(cls, labels: Any, *, ids: Any = None) -> Self:
+        """Link all sites that have the same label. A Series gives its index as ids."""
+        return cls._of(_blocks.blocks(labels, ids))
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        ids: Any = None,
+        values: str | None = None,
+        *,
+        power: float = 0,
+        encoding: str | None = None,
+    ) -> Self:
+        """Read a .gal, .gwt, .kwt, .mtx or .npz file.
+
+        Parameters
+        ----------
+        path : str or path
+        ids : sequence, optional
+            Every site's id, in the order wanted. Numbers match the same numbers as text. Where
+            the file only counts its sites, these name them.
+        values : {"weights", "distances"}, optional
+            What the third column of a GWT file holds. By default weights, with a warning if it
+            could be distances.
+        power : float
+            A distance d becomes the weight d ** -power.
+        encoding : str, optional
+            For text that is in none of UTF-8, UTF-16, UTF-32 and Windows-1252.
+        """
+        return cls._of(_files.read(path, ids, values, power, encoding))
