@@ -59,8 +59,14 @@ static bool sets_off_inside(af_contact_finder *finder, af_edge start, int32_t po
         return false;
     point_test test = {finder, start, false};
     af_box ray = {start.from, {box.high.x, start.from.y}};
+    af_boxes chains = af_chains_of(finder->map, polygon);
+    if (finder->map->polygons[polygon].ring_count > AF_FEW_RINGS) {
+        ray.high = ray.low;
+        chains.leaves = finder->map->shadows;
+        chains.inner = finder->map->inner_shadows;
+    }
     af_pair_search search = {.visit = count_crossings, .data = &test};
-    af_boxes_visit(&search, af_one_box(&ray), af_chains_of(finder->map, polygon));
+    af_boxes_visit(&search, af_one_box(&ray), chains);
     return test.inside;
 }
 

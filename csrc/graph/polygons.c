@@ -3,8 +3,7 @@
 #include "graph/ranges.h"
 #include "runtime/memory.h"
 
-/* A ring's chains are near each other as they come. Those of many rings need sorting. */
-enum { MOST_UNSORTED_RINGS = 4, POLYGONS_PER_TASK = 4096, CHAINS_PER_TASK = 4096, AHEAD = 8 };
+enum { POLYGONS_PER_TASK = 4096, CHAINS_PER_TASK = 4096, AHEAD = 8 };
 
 void af_mark_single_rings(const af_xy *vertices, const int64_t *starts, int32_t count,
                           uint8_t *single)
@@ -36,6 +35,11 @@ static af_box box_of_chain(af_chain chain)
     return box;
 }
 
+static int64_t chains_in(const int64_t ring[2])
+{
+    return (ring[1] - ring[0] - 2) / AF_CHAIN_EDGES + 1;
+}
+
 static af_status locate_polygons(void *data, int64_t first, int64_t end, int worker)
 {
     (void)worker;
@@ -60,7 +64,7 @@ static int64_t list_polygons(const build_job *job)
         af_polygon polygon = {ring, rings->first_rings[p + 1] - rings->first_rings[p],
                               rings->sites[p], (int32_t)chains, 0};
         for (int32_t r = 0; r < polygon.ring_count; r++)
-            chains += (ring[r + 1] - ring[r] - 2) / AF_CHAIN_EDGES + 1;
+            chains += chains_in(ring + r);
         polygon.end_chain = (int32_t)chains;
         job->map->polygons[place] = polygon;
     }
@@ -92,26 +96,47 @@ static af_status cut_chains(void *data, int64_t first, int64_t end, int worker)
     return AF_OK;
 }
 
-static af_status sort_chains(af_run *run, af_polygons *map, int32_t first, int32_t end)
+typedef struct {
+    af_chain chain;
+    af_box box;
+    double ring_left;
+} ring_part;
+
+static void list_parts(const af_polygons *map, const af_polygon *polygon, ring_part *parts)
 {
-    int32_t count = end - first;
+    for (int32_t ring = 0, first = polygon->first_chain; ring < polygon->ring_count; ring++) {
+        int32_t end = first + (int32_t)chains_in(polygon->ring_starts + ring);
+        double left = INFINITY;
+        for (int32_t i = first; i < end; i++)
+            left = af_smaller(left, map->chain_boxes[i].low.x);
+        for (; first < end; first++)
+            *parts++ = (ring_part){map->chains[first], map->chain_boxes[first], left};
+    }
+}
+
+/* A ring's chains are near each other as they come. Those of many rings need sorting. */
+static af_status index_rings(af_run *run, af_polygons *map, const af_polygon *polygon)
+{
+    int32_t first = polygon->first_chain, end = polygon->end_chain, count = end - first;
     af_point *centres = af_alloc(run, count, sizeof *centres);
-    af_chain *chains = af_alloc(run, count, sizeof *chains);
+    ring_part *parts = af_alloc(run, count, sizeof *parts);
     af_status status = AF_NO_MEMORY;
-    if (centres && chains) {
-        memcpy(chains, map->chains + first, (size_t)count * sizeof *chains);
+    if (centres && parts) {
+        list_parts(map, polygon, parts);
         for (int32_t i = 0; i < count; i++)
-            centres[i] =
-                between(map->chain_boxes[first + i].low, map->chain_boxes[first + i].high, i);
+            centres[i] = between(parts[i].box.low, parts[i].box.high, i);
         status = af_kd_sort(run, centres, count);
         for (int32_t i = 0; i < count; i++) {
-            map->chains[first + i] = chains[centres[i].id];
-            map->chain_boxes[first + i] = box_of_chain(chains[centres[i].id]);
+            const ring_part *part = &parts[centres[i].id];
+            map->chains[first + i] = part->chain;
+            map->chain_boxes[first + i] = map->shadows[first + i] = part->box;
+            map->shadows[first + i].low.x = part->ring_left;
         }
         af_boxes_build(map->chain_boxes, map->inner_chain_boxes, first, end);
+        af_boxes_build(map->shadows, map->inner_shadows, first, end);
     }
     af_free(centres);
-    af_free(chains);
+    af_free(parts);
     return status;
 }
 
@@ -123,13 +148,16 @@ static af_status index_chains(af_run *run, af_polygons *map, int64_t chains)
     map->chains = af_alloc(run, chains, sizeof *map->chains);
     map->chain_boxes = af_alloc(run, chains, sizeof(af_box));
     map->inner_chain_boxes = af_alloc(run, chains, sizeof(af_box));
-    if (!map->chains || !map->chain_boxes || !map->inner_chain_boxes)
+    map->shadows = af_alloc(run, chains, sizeof(af_box));
+    map->inner_shadows = af_alloc(run, chains, sizeof(af_box));
+    if (!map->chains || !map->chain_boxes || !map->inner_chain_boxes || !map->shadows ||
+        !map->inner_shadows)
         return AF_NO_MEMORY;
     int64_t polygons_per_task = 1 + map->count * (int64_t)CHAINS_PER_TASK / chains;
     af_status status = af_for_ranges(run, map->count, polygons_per_task, cut_chains, map);
     for (const af_polygon *p = map->polygons; !status && p < map->polygons + map->count; p++)
-        if (p->ring_count > MOST_UNSORTED_RINGS)
-            status = sort_chains(run, map, p->first_chain, p->end_chain);
+        if (p->ring_count > AF_FEW_RINGS)
+            status = index_rings(run, map, p);
     return status;
 }
 
@@ -164,6 +192,8 @@ void af_polygons_free(af_polygons *map)
     af_free(map->chains);
     af_free(map->chain_boxes);
     af_free(map->inner_chain_boxes);
+    af_free(map->shadows);
+    af_free(map->inner_shadows);
 }
 
 af_status af_polygons_centres(af_run *run, const af_polygons *map, af_xy *centres)

@@ -5,7 +5,7 @@
 
 #include "graph/boxes.h"
 
-enum { AF_CHAIN_EDGES = 12 };
+enum { AF_CHAIN_EDGES = 12, AF_FEW_RINGS = 4 };
 
 /* A site has one or more polygons; a polygon a shell and then its holes; and a ring at least two
  * vertices, of which the last repeats the first. */
@@ -35,6 +35,10 @@ typedef struct {
     af_box *boxes, *inner_boxes;
     af_chain *chains;
     af_box *chain_boxes, *inner_chain_boxes;
+    /* For polygons of many rings: each chain's box, stretched to the left end of its ring. A ray to
+     * the right from a point outside it misses the chain, or crosses its ring an even number of
+     * times. */
+    af_box *shadows, *inner_shadows;
 } af_polygons;
 
 /* Whether each run of vertices closes once only, at its end, and so must be a single ring. */

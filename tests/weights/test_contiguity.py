@@ -78,6 +78,18 @@ def test_ragged_regions_with_holes_agree_with_geos(rule):
     assert_array_equal(links(regions, rule), by_geos(regions, rule))
 
 
+@pytest.mark.parametrize("rule", ["queen", "rook"])
+@given(seed=st.integers(0, 10**6))
+def test_shapes_in_and_among_many_holes_agree_with_geos(rule, seed):
+    rng = np.random.default_rng(seed)
+    x, y = np.indices((6, 6)).reshape(2, -1) * 8
+    holes = shapely.segmentize(box(x, y, x + rng.integers(4, 8, 36), y + 7), rng.choice([1, 9]))
+    sea = Polygon(box(-1, -1, 49, 49).exterior, shapely.get_exterior_ring(holes))
+    corners = rng.integers(48, size=(40, 1, 2)) + np.array([[0, 0], [1, 0], [1, 1]])
+    shapes = [sea, *shapely.polygons(corners)]
+    assert_array_equal(links(shapes, rule), by_geos(shapes, rule))
+
+
 def test_vertices_a_rounding_error_from_an_edge_agree_with_geos():
     rng = np.random.default_rng(0)
     start, end = np.array([3e6 + 0.1, 5e6 + 0.7]), np.array([3e6 + 900.3, 5e6 + 700.9])
