@@ -7,6 +7,8 @@
 #include "runtime/memory.h"
 
 enum { SITES_BETWEEN_POLLS = 1 << 16 };
+/* Mirrors further than this many rows away are fetched some entries ahead. */
+enum { CACHED_ROWS = 1 << 12, ENTRIES_AHEAD = 32 };
 
 static inline double lesser(double a, double b) { return a < b ? a : b; }
 static inline double greater(double a, double b) { return a > b ? a : b; }
@@ -42,20 +44,20 @@ static inline double geometric_mean(double a, double b)
 
 /* Rows are met in order, so the mirror of an upper entry is the next unmatched one of its row.
  * Returns a site whose link with `*site` fails, or -1. */
-static inline int32_t mirror_row(const af_links *w, int32_t *site, int32_t *matched,
+static inline int32_t mirror_row(const af_links *w, int32_t *site, int32_t *unmatched,
                                  const double *scale, double tolerance, double *symmetric)
 {
     int32_t i = *site;
-    for (int64_t e = w->indptr[i] + matched[i]; e < w->indptr[i + 1]; e++) {
+    for (int64_t e = unmatched[i]; e < w->indptr[i + 1]; e++) {
         int32_t j = w->indices[e];
-        int64_t mirror = w->indptr[j] + matched[j];
+        int64_t mirror = unmatched[j];
         if (j < i || mirror == w->indptr[j + 1] || w->indices[mirror] > i)
             return j;
         if (w->indices[mirror] < i) {
             *site = j;
             return w->indices[mirror];
         }
-        matched[j]++;
+        unmatched[j]++;
         double out = w->values[e], back = w->values[mirror];
         double left = scale ? out * scale[j] : out, right = scale ? back * scale[i] : back;
         if (!(fabs(left - right) <= tolerance * fabs(left)))
@@ -66,23 +68,49 @@ static inline int32_t mirror_row(const af_links *w, int32_t *site, int32_t *matc
     return -1;
 }
 
+/* GCC deletes a function that only prefetches, unless it is inlined first. */
+__attribute__((always_inline)) static inline void prefetch_mirrors(const af_links *w, int32_t i,
+                                                                   const int32_t *unmatched,
+                                                                   const double *scale,
+                                                                   double *symmetric)
+{
+    int64_t first = w->indptr[i], end = w->indptr[i + 1];
+    if (first == end || end + 2 * ENTRIES_AHEAD > w->indptr[w->n] ||
+        w->indices[end - 1] - w->indices[first] < 2 * CACHED_ROWS)
+        return;
+    for (int64_t e = first; e < end; e++) {
+        int32_t further = w->indices[e + 2 * ENTRIES_AHEAD], j = w->indices[e + ENTRIES_AHEAD];
+        __builtin_prefetch(unmatched + further);
+        j = j > i ? j : i;
+        __builtin_prefetch(w->indptr + j + 1);
+        __builtin_prefetch(w->indices + unmatched[j]);
+        __builtin_prefetch(w->values + unmatched[j]);
+        if (scale)
+            __builtin_prefetch(scale + j);
+        if (symmetric)
+            __builtin_prefetch(symmetric + unmatched[j], 1);
+    }
+}
+
 af_status af_mirror_links(af_run *run, const af_links *w, const double *scale, double tolerance,
                           double *symmetric, int32_t pair[2])
 {
-    int32_t *matched = af_alloc_zeroed(run, w->n, sizeof *matched);
-    if (!matched)
+    int32_t *unmatched = af_alloc(run, w->n, sizeof *unmatched);
+    if (!unmatched)
         return AF_NO_MEMORY;
+    memcpy(unmatched, w->indptr, (size_t)w->n * sizeof *unmatched);
     af_status status = AF_OK;
     int32_t site = -1, other = -1;
     for (int32_t i = 0; i < w->n && other < 0 && status == AF_OK; i++) {
         site = i;
-        other = mirror_row(w, &site, matched, scale, tolerance, symmetric);
+        prefetch_mirrors(w, i, unmatched, scale, symmetric);
+        other = mirror_row(w, &site, unmatched, scale, tolerance, symmetric);
         if (i % SITES_BETWEEN_POLLS == 0 && af_interrupted(run, 0))
             status = AF_INTERRUPTED;
     }
     pair[0] = other < 0 ? -1 : site;
     pair[1] = other;
-    af_free(matched);
+    af_free(unmatched);
     return status;
 }
 

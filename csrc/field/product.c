@@ -86,7 +86,8 @@ static af_status run_fused(tiled_pass *pass, const af_stage *second)
     pass->outer = second;
     if (pass->tile_rows < BANDWIDTHS_IN_TILE * second->bandwidth)
         pass->tile_rows = BANDWIDTHS_IN_TILE * second->bandwidth;
-    pass->scratch_numbers = clamped(pass->tile_rows + 2 * second->bandwidth, second->w.n) * pass->x.columns;
+    pass->scratch_numbers =
+        clamped(pass->tile_rows + 2 * second->bandwidth, second->w.n) * pass->x.columns;
     pass->scratch = af_alloc(pass->run, pass->run->workers * pass->scratch_numbers, sizeof(double));
     af_status status = pass->scratch ? run_pass(pass) : AF_NO_MEMORY;
     af_free(pass->scratch);

@@ -38,7 +38,8 @@ static inline void combine(const af_stage *stage, af_window x, int32_t row, int3
                 sums[v] += weights[e] * source[v];
         }
         for (int v = 0; v < BLOCK; v++)
-            ((lanes *)(out + at))[v] = scale * (((const lanes *)(own + at))[v] + coefficient * sums[v]);
+            ((lanes *)(out + at))[v] =
+                scale * (((const lanes *)(own + at))[v] + coefficient * sums[v]);
     }
     for (; at + LANES <= count; at += LANES) {
         lanes sum = {0};
