@@ -96,7 +96,7 @@ static void substitute(af_root *root, bool backward, const double *right, double
     af_substitution job = {.factor = &root->factor,
                            .count = 1,
                            .width = 1,
-                           .right = {right, 1, 1, 1},
+                           .right = {right, 1, 1, 1, NULL},
                            .is_root = backward,
                            .solution = x,
                            .solution_step = 1};

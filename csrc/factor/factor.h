@@ -54,6 +54,7 @@ typedef enum {
 typedef struct {
     const double *values;
     int64_t count, row_step, column_step;
+    const double *scale; /* NULL, or n numbers s, for s * solution(b / s) */
 } af_right_sides;
 
 /* `solution` is n x count, row by row. */

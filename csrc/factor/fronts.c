@@ -6,8 +6,8 @@
 #include "runtime/memory.h"
 
 /* What a front costs beyond its arithmetic, in multiplications: outright, and per update entry. */
-static const float FRONT_COST = 150, UPDATE_ENTRY_COST = 6;
-enum { MOST_LANE_ROWS = 48, MOST_CROWDING = 25 };
+static const float FRONT_COST = 250, UPDATE_ENTRY_COST = 8;
+enum { MOST_LANE_ROWS = 56, MOST_CROWDING = 25 };
 
 /* None of these follows the thread count, so neither do results. */
 static const double LEAST_THREADED_WORK = 8e6;

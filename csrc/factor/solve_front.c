@@ -10,6 +10,7 @@
 
 /* Doubles of the factor, and sites, between a prefetch and its use. */
 enum { LOOKAHEAD = 384, SITES_AHEAD = 16 };
+enum { ROWS_BETWEEN_POLLS = 512 };
 
 /* An address that is only prefetched need not lie in the factor. */
 AF_INLINE void prefetch_beyond(const double *at, int64_t doubles)
@@ -128,28 +129,25 @@ AF_INLINE void backward_many(int quads, const double *strip, int64_t i, int64_t 
     }
 }
 
-/* Copy `count` values that lie `step` apart. */
-AF_INLINE void copy_row(double *to, const double *from, int64_t count, int64_t step)
+/* Copy `count` values that lie `step` apart, times a factor. */
+AF_INLINE void copy_row(double *to, const double *from, int64_t count, int64_t step, double factor)
 {
     int64_t c = 0;
+    quad factors = quad_all(factor);
     if (step == 1)
         for (; c + 4 <= count; c += 4)
-            quad_store(to + c, quad_load(from + c));
-    for (; c + 4 <= count; c += 4)
-        quad_store(to + c, quad_of(from[c * step], from[(c + 1) * step], from[(c + 2) * step],
-                                   from[(c + 3) * step]));
+            quad_store(to + c, quad_multiply(factors, quad_load(from + c)));
+    for (; c + 4 <= count; c += 4) {
+        const double *at = from + c * step;
+        quad values = quad_of(at[0], at[step], at[2 * step], at[3 * step]);
+        quad_store(to + c, quad_multiply(factors, values));
+    }
     for (int r = 0; r < 3; r++)
         if (c + r < count)
-            to[c + r] = from[(c + r) * step];
+            to[c + r] = factor * from[(c + r) * step];
 }
 
-AF_INLINE double *solution_row(const af_substitution *job, int32_t column)
-{
-    return job->solution + job->factor->tree->order[column] * job->solution_step;
-}
-
-/* Sites that are eliminated together lie far apart, so their rows are fetched some columns ahead.
- */
+/* Sites that are eliminated together lie far apart, so their rows are fetched beforehand. */
 AF_INLINE void prefetch_rows(int64_t count, const af_substitution *job, int64_t column,
                              bool is_forward)
 {
@@ -162,13 +160,37 @@ AF_INLINE void prefetch_rows(int64_t count, const af_substitution *job, int64_t 
             __builtin_prefetch(job->right.values + site * job->right.row_step +
                                c * job->right.column_step);
     }
+    if (job->right.scale)
+        __builtin_prefetch(job->right.scale + site);
 }
 
 AF_INLINE void store_pivot_rows(int64_t count, int64_t width, const af_substitution *job,
-                                const af_front *front, const double *x)
+                                const af_front *front, const double *x, const double *scale)
 {
+    const int32_t *sites = job->factor->tree->order + front->first_column;
     for (int32_t j = 0; j < front->pivots; j++)
-        copy_row(solution_row(job, front->first_column + j), x + j * width, count, 1);
+        copy_row(job->solution + sites[j] * job->solution_step, x + j * width, count, 1,
+                 scale ? scale[sites[j]] : 1);
+}
+
+AF_INLINE void send_child_rows(int64_t width, const af_walker *walker, int32_t c, const double *x)
+{
+    const af_tree *tree = walker->sweep->tree;
+    const int32_t *parent_rows = tree->parent_rows + tree->fronts[c].border_start;
+    double *to = af_block(walker, c);
+    for (int32_t i = 0, border = tree->fronts[c].border; i < border; i++, to += width) {
+        const double *row = x + parent_rows[i] * width;
+        if (width == 1)
+            *to = *row;
+        else
+            for (int64_t q = 0; q < width; q += 4)
+                quad_store(to + q, quad_load(row + q));
+    }
+}
+
+static inline bool is_stopped(const af_walker *walker, int64_t row)
+{
+    return row % ROWS_BETWEEN_POLLS == ROWS_BETWEEN_POLLS - AF_STRIP && af_poll(walker);
 }
 
 AF_INLINE void add_child_rows(int64_t width, const af_walker *walker, int32_t c, double *x)
@@ -186,8 +208,8 @@ AF_INLINE void add_child_rows(int64_t width, const af_walker *walker, int32_t c,
     }
 }
 
-AF_INLINE void forward(int64_t count, int64_t width, const af_substitution *job,
-                       const af_walker *walker, int32_t s)
+AF_INLINE af_status forward(int64_t count, int64_t width, const af_substitution *job,
+                            const af_walker *walker, int32_t s)
 {
     const af_tree *tree = job->factor->tree;
     const af_front *front = &tree->fronts[s];
@@ -196,14 +218,17 @@ AF_INLINE void forward(int64_t count, int64_t width, const af_substitution *job,
     memset(x, 0, (size_t)(rows * width) * sizeof(double));
     for (int32_t j = 0, column = front->first_column; j < front->pivots; j++, column++) {
         prefetch_rows(count, job, column, true);
-        copy_row(x + j * width, job->right.values + tree->order[column] * job->right.row_step,
-                 count, job->right.column_step);
+        int32_t site = tree->order[column];
+        copy_row(x + j * width, job->right.values + site * job->right.row_step, count,
+                 job->right.column_step, job->right.scale ? 1 / job->right.scale[site] : 1);
     }
     for (int32_t c = s - 1; af_is_child(tree, s, c); c = af_previous_sibling(tree, c))
         add_child_rows(width, walker, c, x);
 
     const double *strip = af_panel(job->factor, front, job->side);
     for (int64_t i = 0; i < rows; i += AF_STRIP) {
+        if (is_stopped(walker, i))
+            return AF_INTERRUPTED;
         int64_t c = 0;
         if (width == 1)
             forward_one(strip, i, span, x);
@@ -213,12 +238,13 @@ AF_INLINE void forward(int64_t count, int64_t width, const af_substitution *job,
             forward_many(1, strip, i, span, x + c, width);
         strip += AF_STRIP * af_min(i + AF_STRIP, span);
     }
-    store_pivot_rows(count, width, job, front, x);
+    store_pivot_rows(count, width, job, front, x, NULL);
     memcpy(af_block(walker, s), x + span * width, (size_t)(front->border * width) * sizeof(double));
+    return AF_OK;
 }
 
-AF_INLINE void backward(int64_t count, int64_t width, const af_substitution *job,
-                        const af_walker *walker, int32_t s)
+AF_INLINE af_status backward(int64_t count, int64_t width, const af_substitution *job,
+                             const af_walker *walker, int32_t s)
 {
     const af_tree *tree = job->factor->tree;
     const af_front *front = &tree->fronts[s];
@@ -229,16 +255,17 @@ AF_INLINE void backward(int64_t count, int64_t width, const af_substitution *job
         prefetch_rows(count, job, column, false);
         if (job->is_root)
             copy_row(x + j * width, job->right.values + column * job->right.row_step, count,
-                     job->right.column_step);
+                     job->right.column_step, 1);
         else
-            copy_row(x + j * width, solution_row(job, column), count, 1);
+            copy_row(x + j * width, job->solution + tree->order[column] * job->solution_step, count,
+                     1, 1);
     }
-    const int32_t *border = tree->border_rows + front->border_start;
-    for (int32_t i = 0; i < front->border; i++)
-        copy_row(x + (span + i) * width, solution_row(job, border[i]), count, 1);
+    memcpy(x + span * width, af_block(walker, s), (size_t)(front->border * width) * sizeof(double));
 
     const double *strip = af_panel(job->factor, front, job->side) + af_panel_size(front);
     for (int64_t i = rows - AF_STRIP; i >= 0; i -= AF_STRIP) {
+        if (is_stopped(walker, i))
+            return AF_INTERRUPTED;
         strip -= AF_STRIP * af_min(i + AF_STRIP, span);
         int64_t c = 0;
         if (width == 1)
@@ -248,29 +275,24 @@ AF_INLINE void backward(int64_t count, int64_t width, const af_substitution *job
         if (c + 4 <= width)
             backward_many(1, strip, i, span, x + c, width);
     }
-    store_pivot_rows(count, width, job, front, x);
+    store_pivot_rows(count, width, job, front, x, job->right.scale);
+    for (int32_t c = s - 1; af_is_child(tree, s, c); c = af_previous_sibling(tree, c))
+        send_child_rows(width, walker, c, x);
+    return AF_OK;
 }
 
 af_status AF_VARIANT(af_substitute_forward)(void *data, const af_walker *walker, int32_t front)
 {
     const af_substitution *job = data;
-    if (job->width == 1)
-        forward(1, 1, job, walker, front);
-    else if (job->width == 4)
-        forward(job->count, 4, job, walker, front);
-    else
-        forward(job->count, job->width, job, walker, front);
-    return AF_OK;
+    return job->width == 1   ? forward(1, 1, job, walker, front)
+           : job->width == 4 ? forward(job->count, 4, job, walker, front)
+                             : forward(job->count, job->width, job, walker, front);
 }
 
 af_status AF_VARIANT(af_substitute_backward)(void *data, const af_walker *walker, int32_t front)
 {
     const af_substitution *job = data;
-    if (job->width == 1)
-        backward(1, 1, job, walker, front);
-    else if (job->width == 4)
-        backward(job->count, 4, job, walker, front);
-    else
-        backward(job->count, job->width, job, walker, front);
-    return AF_OK;
+    return job->width == 1   ? backward(1, 1, job, walker, front)
+           : job->width == 4 ? backward(job->count, 4, job, walker, front)
+                             : backward(job->count, job->width, job, walker, front);
 }

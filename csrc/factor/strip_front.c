@@ -211,7 +211,7 @@ static void update_below_block(const void *data, int64_t step)
     update_group(f, i, end - i, f->pivot_strips, i + 1);
     for (int64_t j = i + 1; j < end; j++)
         update_group(f, j, end - j, j, j + 1);
-    if (f->block_start == 0 && end > f->pivot_strips)
+    if (f->block_start == 0 && end > f->pivot_strips && af_is_heavy(f->front))
         AF_VARIANT(af_assemble_update)(f, af_max(i, f->pivot_strips), end);
 }
 
@@ -252,6 +252,8 @@ af_status AF_VARIANT(af_eliminate_strips)(af_elimination *job, const af_walker *
         int64_t groups = group_count(f.strips - f.block_end);
         if (!(status = af_spread(walker, heavy, groups, solve_below_block, &f)))
             status = af_spread(walker, heavy, groups, update_below_block, &f);
+        if (!heavy && block == 1)
+            AF_VARIANT(af_assemble_update)(&f, f.pivot_strips, f.strips);
     }
     return status;
 }

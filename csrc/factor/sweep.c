@@ -90,7 +90,7 @@ void af_sweep_close(af_sweep *sweep)
 }
 
 /* The host's signal handlers run in its own floating-point mode. */
-static af_status poll(const af_walker *walker)
+af_status af_poll(const af_walker *walker)
 {
     restore_mode(walker->host_mode);
     bool interrupted = af_interrupted(walker->sweep->run, walker->worker);
@@ -122,7 +122,7 @@ static af_status visit_range(void *data, int32_t start, int32_t end, int part, i
         int32_t s = pass->downward ? end - 1 - step : start + step;
         status = pass->visit(pass->job, &walker, s);
         if (!status && (work += af_front_work(&sweep->tree->fronts[s])) > WORK_BETWEEN_POLLS) {
-            status = poll(&walker);
+            status = af_poll(&walker);
             work = 0;
         }
     }
@@ -165,7 +165,7 @@ af_status af_spread(const af_walker *walker, bool heavy, int64_t count, af_step 
     for (int64_t index = 0; index < count && !status; index++) {
         step(data, index);
         if (heavy && index % 32 == 31)
-            status = poll(walker);
+            status = af_poll(walker);
     }
     return status;
 }

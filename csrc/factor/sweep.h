@@ -57,6 +57,9 @@ static inline double *af_block(const af_walker *walker, int32_t front)
     return (sweep->tree->fronts[front].is_handed_over ? sweep->memory : stack) + offset;
 }
 
+/* AF_INTERRUPTED or AF_OK. A long visit asks this, and never af_interrupted itself. */
+af_status af_poll(const af_walker *walker);
+
 typedef void (*af_step)(const void *data, int64_t step);
 
 /* Run independent steps of a front's visit. Only `heavy` ones can be interrupted, and those of the

@@ -46,6 +46,9 @@ def check_solves(case, counts):
         b = np.random.default_rng(count).normal(size=(factor.n, count))
         assert_allclose(factor.solve(b), case.inverse @ b, rtol=0, atol=1e-13)
         assert_allclose(factor.solve(b, transpose=True), case.inverse.T @ b, rtol=0, atol=1e-13)
+        scale = np.linspace(0.5, 2, factor.n)
+        expected = scale[:, None] * (case.inverse @ (b / scale[:, None]))
+        assert_allclose(factor.solve(b, scale=scale), expected, rtol=0, atol=4e-13)
 
 
 def check_inverse(case):
@@ -140,6 +143,8 @@ def test_bad_requests_are_named():
     factor = named_case("chain", False).pencil.factor(ROWS[0])
     with pytest.raises(InputError, match=r"shape \(299,\)"):
         factor.solve(np.ones(299))
+    with pytest.raises(InputError, match=r"scale has shape \(2,\)"):
+        factor.solve(np.ones(300), scale=np.ones(2))
     with pytest.raises(InputError, match="Cholesky"):
         factor.solve_root(np.ones(300))
     with pytest.raises(InputError, match="Cholesky"):

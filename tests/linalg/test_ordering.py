@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 
 from arealfast.linalg._ordering import fill_reducing_order
+from arealfast.linalg._pattern import SymmetricPattern, pattern_of
 from arealfast.linalg._pencil import Pencil
 
 
@@ -67,8 +68,8 @@ GRAPHS = {
 
 
 def order_of(graph, coordinates, workers):
-    indptr, indices = graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
-    return fill_reducing_order(indptr, indices, coordinates, workers)
+    pattern = SymmetricPattern([pattern_of(graph)], graph.shape[0], workers)
+    return fill_reducing_order(pattern, coordinates, workers)
 
 
 def check_order(graph, sites):
@@ -95,6 +96,18 @@ def test_graphs_of_random_size_and_density_are_ordered():
         n = int(rng.integers(1, 700))
         check_order(*random_graph(n, int(n * 2 ** rng.uniform(-2, 5)), seed))
         check_order(*nearest(n + 20, int(rng.integers(1, 15))))
+
+
+@pytest.mark.parametrize("name", ["delaunay", "random", "star"])
+def test_a_lopsided_pattern_is_completed_before_it_is_ordered(name):
+    graph, _ = GRAPHS[name]()
+    upper = sparse.csr_array(sparse.triu(graph))
+    pattern = SymmetricPattern([pattern_of(upper)], graph.shape[0], 2)
+    found = sparse.csr_array(
+        (np.ones(graph.nnz - graph.trace().astype(int)), pattern.columns, pattern.starts)
+    )
+    assert (found != graph - sparse.diags_array(graph.diagonal())).nnz == 0
+    assert_array_equal(np.sort(order_of(upper, None, 2)), np.arange(graph.shape[0]))
 
 
 @pytest.mark.parametrize("name", ["lattice", "delaunay", "nearest"])

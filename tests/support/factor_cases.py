@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from arealfast.linalg._analysis import Analysis, sparse_parts, symmetric_graph
+from arealfast.linalg._analysis import Analysis
+from arealfast.linalg._pattern import SymmetricPattern, pattern_of
 
 
 def from_edges(n, heads, tails):
@@ -83,5 +84,5 @@ def weighted(graph, *, symmetric, seed=0):
 
 
 def analysis_in_order(matrix, order):
-    graph = symmetric_graph(sparse_parts(matrix, 0, symmetric=False), len(order), 2)
+    graph = SymmetricPattern([pattern_of(matrix)], len(order), 2)
     return Analysis(graph, np.asarray(order, np.int32), 2)

@@ -41,6 +41,7 @@ cdef extern from "factor/factor.h" nogil:
     ctypedef struct af_right_sides:
         const double *values
         int64_t count, row_step, column_step
+        const double *scale
 
     af_status af_pattern_is_symmetric(af_run *, const af_pattern *, c_bool *)
     af_status af_pattern_union(af_run *, const af_pattern *, int, int32_t *, int32_t *)
@@ -242,13 +243,22 @@ cdef class Panels:
     def __dealloc__(self):
         af_factor_free(&self.c)
 
-    def solve(self, const double[:, :] right, bint transpose, bint root, int workers):
+    def solve(
+        self,
+        const double[:, :] right,
+        const double[::1] scale,
+        bint transpose,
+        bint root,
+        int workers,
+    ):
         cdef af_solve_kind kind = (
             AF_SOLVE_ROOT if root else AF_SOLVE_TRANSPOSED if transpose else AF_SOLVE
         )
         cdef af_right_sides sides = af_right_sides(
-            &right[0, 0], right.shape[1], right.strides[0] // 8, right.strides[1] // 8
+            &right[0, 0], right.shape[1], right.strides[0] // 8, right.strides[1] // 8, NULL
         )
+        if scale is not None:
+            sides.scale = &scale[0]
         solution = np.empty((right.shape[0], right.shape[1]))
         cdef double[:, ::1] view = solution
         cdef Run run = Run(workers)

@@ -2,23 +2,17 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from arealfast._errors import InputError, SizeError
+from arealfast._errors import InputError
 from arealfast._kernels import factor as kernel
 from arealfast._resources import require_memory
 from arealfast._types import Floats
 from arealfast.linalg._ordering import fill_reducing_order
-
-Indices: TypeAlias = NDArray[np.int32]
-Pattern: TypeAlias = tuple[Indices, Indices]
-
-_MOST_ENTRIES = 2**31 - 1
-FILL_REMEDY = "Use weights with fewer links, above all between distant sites, or fewer sites."
+from arealfast.linalg._pattern import FILL_REMEDY, Indices, Pattern, SymmetricPattern, pattern_of
 
 
 class Part(NamedTuple):
@@ -30,49 +24,13 @@ class Part(NamedTuple):
     pattern: Pattern | None
 
 
-def _require_indexable(entries: int) -> None:
-    if entries > _MOST_ENTRIES:
-        raise SizeError(
-            f"A factorisation takes at most {_MOST_ENTRIES:,} matrix entries, and this one has "
-            f"{entries:,}. {FILL_REMEDY}"
-        )
-
-
-def _pattern_of(matrix: sparse.csr_array) -> Pattern:
-    _require_indexable(matrix.nnz)
-    return (
-        np.ascontiguousarray(matrix.indptr, np.int32),
-        np.ascontiguousarray(matrix.indices, np.int32),
-    )
-
-
 def sparse_parts(matrix: sparse.csr_array, coefficient: int, *, symmetric: bool) -> list[Part]:
     """Return the parts of a matrix: the rows of its transpose give side 0, and its own side 1."""
     by_side = [matrix] if symmetric else [matrix.T.tocsr(), matrix]
     return [
-        Part(coefficient, side, np.ascontiguousarray(rows.data, np.float64), _pattern_of(rows))
+        Part(coefficient, side, np.ascontiguousarray(rows.data, np.float64), pattern_of(rows))
         for side, rows in enumerate(by_side)
     ]
-
-
-def _union(patterns: list[Pattern]) -> Pattern:
-    if len(patterns) == 1:
-        return patterns[0]
-    _require_indexable(sum(len(columns) for _, columns in patterns))
-    return kernel.union(patterns)
-
-
-def symmetric_graph(parts: Sequence[Part], n: int, workers: int) -> Pattern:
-    """Return the union of the parts' patterns and their transposes."""
-    patterns = [part.pattern for part in parts if part.pattern is not None]
-    if not patterns:
-        return np.zeros(n + 1, np.int32), np.empty(0, np.int32)
-    starts, columns = graph = _union(patterns)
-    if kernel.is_symmetric(starts, columns, workers):
-        return graph
-    # Stored zeros and cancellation can leave a symmetric matrix with a lopsided pattern.
-    matrix = sparse.csr_array((np.ones(len(columns), np.int8), columns, starts), shape=(n, n))
-    return _union([graph, _pattern_of(matrix.T.tocsr())])
 
 
 def _require_room_to_eliminate(tree: kernel.Tree) -> None:
@@ -91,8 +49,10 @@ class Analysis:
         The entries of the Cholesky factor, diagonal included.
     """
 
-    def __init__(self, graph: Pattern, order: Indices, workers: int) -> None:
-        self.tree = kernel.Tree(*graph, order, _require_room_to_eliminate, workers)
+    def __init__(self, graph: SymmetricPattern, order: Indices, workers: int) -> None:
+        self.tree = kernel.Tree(
+            graph.starts, graph.columns, order, _require_room_to_eliminate, workers
+        )
         self.n = self.tree.n
         self.flops = self.tree.flops
         self.factor_entries = self.tree.factor_entries
@@ -102,8 +62,8 @@ class Analysis:
         cls, parts: Sequence[Part], n: int, coordinates: Floats | None, workers: int
     ) -> "Analysis":
         """Order and analyse the pattern that covers all the parts."""
-        graph = symmetric_graph(parts, n, workers)
-        return cls(graph, fill_reducing_order(*graph, coordinates, workers), workers)
+        graph = SymmetricPattern([part.pattern for part in parts if part.pattern], n, workers)
+        return cls(graph, fill_reducing_order(graph, coordinates, workers), workers)
 
     @cached_property
     def order(self) -> Indices:

@@ -8,7 +8,8 @@ from arealfast._errors import InputError
 from arealfast._kernels import factor as kernel
 from arealfast._resources import require_memory, resolve_workers
 from arealfast._types import Floats
-from arealfast.linalg._analysis import FILL_REMEDY, Analysis, Indices, sparse_parts
+from arealfast.linalg._analysis import Analysis, sparse_parts
+from arealfast.linalg._pattern import FILL_REMEDY, Indices
 
 
 class Factor:
@@ -27,14 +28,27 @@ class Factor:
         self.n = analysis.n
         self.logdet = panels.logdet
 
-    def solve(self, b: ArrayLike, transpose: bool = False, workers: int | None = None) -> Floats:
-        """Return x with ``A @ x = b``, or ``A.T @ x = b``, for b of shape (n,) or (n, k)."""
-        return self._substitute(b, workers, transpose=transpose, root=False)
+    def solve(
+        self,
+        b: ArrayLike,
+        transpose: bool = False,
+        workers: int | None = None,
+        scale: Floats | None = None,
+    ) -> Floats:
+        """Return x with ``A @ x = b``, or ``A.T @ x = b``, for b of shape (n,) or (n, k).
+
+        With a `scale` for each site, the rows of b are divided by it and those of x multiplied.
+        """
+        if scale is not None:
+            scale = np.ascontiguousarray(scale, np.float64)
+            if scale.shape != (self.n,):
+                raise InputError(f"The scale has shape {scale.shape}. Give ({self.n},).")
+        return self._substitute(b, scale, workers, transpose=transpose, root=False)
 
     def solve_root(self, z: ArrayLike, workers: int | None = None) -> Floats:
         """Return x with ``L.T @ x[order] = z``, whose covariance is A's inverse if z is white."""
         self._require_cholesky()
-        return self._substitute(z, workers, transpose=False, root=True)
+        return self._substitute(z, None, workers, transpose=False, root=True)
 
     def lower(self) -> tuple[sparse.csc_array, Indices]:
         """Return L and the order for which ``L @ L.T`` is ``A[order][:, order]``."""
@@ -68,7 +82,13 @@ class Factor:
             raise InputError("Only a symmetric matrix has a Cholesky factor; this one is an LU.")
 
     def _substitute(
-        self, b: ArrayLike, workers: int | None, *, transpose: bool, root: bool
+        self,
+        b: ArrayLike,
+        scale: Floats | None,
+        workers: int | None,
+        *,
+        transpose: bool,
+        root: bool,
     ) -> Floats:
         right = np.require(np.asarray(b), np.float64, "A")
         if right.ndim not in (1, 2) or len(right) != self.n:
@@ -77,7 +97,7 @@ class Factor:
             )
         require_memory(8 * right.size, "The solution", "Solve for fewer vectors at a time.")
         columns = right[:, None] if right.ndim == 1 else right
-        solution = self._panels.solve(columns, transpose, root, resolve_workers(workers))
+        solution = self._panels.solve(columns, scale, transpose, root, resolve_workers(workers))
         return solution.reshape(right.shape)
 
     def _invert(self, wanted: kernel.Terms | None, count: int, workers: int) -> Floats:
