@@ -42,10 +42,18 @@ void AF_VARIANT(af_gather)(const af_lanes *from, const double *order, int32_t n,
 
 static af_lanes unit_scales(const af_lanes *lanes, int32_t n)
 {
-    double largest[AF_LANES] = {0};
-    for (int32_t i = 0; i < n; i++)
-        for (int l = 0; l < AF_LANES; l++)
-            largest[l] = fabs(lanes[i][l]) > largest[l] ? fabs(lanes[i][l]) : largest[l];
+    /* Several running maxima, so that each need not wait for the one before. */
+    enum { WAYS = 4 * AF_LANES };
+    const double *values = (const double *)lanes;
+    double largest[WAYS] = {0};
+    int64_t i = 0, count = (int64_t)n * AF_LANES;
+    for (; i + WAYS <= count; i += WAYS)
+        for (int k = 0; k < WAYS; k++)
+            largest[k] = fabs(values[i + k]) > largest[k] ? fabs(values[i + k]) : largest[k];
+    for (; i < count; i++)
+        largest[i % AF_LANES] = fmax(largest[i % AF_LANES], fabs(values[i]));
+    for (int k = AF_LANES; k < WAYS; k++)
+        largest[k % AF_LANES] = fmax(largest[k % AF_LANES], largest[k]);
     af_lanes scales = {0};
     for (int l = 0; l < AF_LANES; l++) {
         int exponent;

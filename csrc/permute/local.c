@@ -11,6 +11,8 @@ enum {
     FEWEST_GROUPS_LOG2 = 6,
     MOST_MEMBERS = 512,
     CACHED_ENTRIES = 3072, /* tiles of this many values stay in the first-level cache */
+    PAGE_VALUES = 512,
+    STRETCH_VALUES = 1 << 21,
     NONE = -1,
 };
 static const double TIE = 1e-12;
@@ -187,6 +189,17 @@ static af_status test_group(void *data, int64_t group, int worker)
     return AF_OK;
 }
 
+/* Every group writes all over the draws, so threads would otherwise race to fault each page in. */
+static af_status touch_draws(void *data, int64_t stretch, int worker)
+{
+    (void)worker;
+    const af_local_test *test = ((const local_job *)data)->test;
+    int64_t first = stretch * STRETCH_VALUES, left = test->links.n * test->permutations - first;
+    for (int64_t k = 0; k < left && k < STRETCH_VALUES; k += PAGE_VALUES)
+        test->draws[first + k] = 0;
+    return AF_OK;
+}
+
 static bool reserve(af_run *run, workspace *space, int32_t n, int64_t widest)
 {
     int64_t entries = widest * AF_TILE > CACHED_ENTRIES ? widest * AF_TILE : CACHED_ENTRIES;
@@ -226,8 +239,12 @@ af_status af_permute_locally(af_run *run, const af_local_test *test)
     bool ready = true;
     for (int worker = 0; ready && worker < run->workers; worker++)
         ready = reserve(run, &job.spaces[worker], n, widest);
-    af_status status =
-        ready ? af_parallel_for(run, groups < n ? groups : n, test_group, &job) : AF_NO_MEMORY;
+    af_status status = ready ? AF_OK : AF_NO_MEMORY;
+    if (status == AF_OK && test->draws)
+        status =
+            af_parallel_for(run, 1 + n * test->permutations / STRETCH_VALUES, touch_draws, &job);
+    if (status == AF_OK)
+        status = af_parallel_for(run, groups < n ? groups : n, test_group, &job);
     for (int worker = 0; worker < run->workers; worker++)
         release(&job.spaces[worker]);
     af_free(job.spaces);

@@ -3,7 +3,7 @@
 #include "permute/lanes.h"
 #include "runtime/memory.h"
 
-enum { FEWEST_GROUPS = 4, ITEMS_PER_ROUND = 1 << 18 };
+enum { FEWEST_GROUPS = 5, ITEMS_PER_ROUND = 1 << 18 };
 
 /* In one round, task 0 draws the partners of the next round and the others use this one's. */
 typedef struct {

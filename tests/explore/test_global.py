@@ -10,6 +10,8 @@ from support.autocorrelation import DEFINITIONS, all_orders, assert_same_test, p
 
 import arealfast as af
 from arealfast._kernels import runtime
+from arealfast._kernels.permute import LINEAR
+from arealfast.explore._pairs import Pairs
 
 both = pytest.mark.parametrize("test", [af.moran, af.geary])
 RISING = np.array([1.0, 2, 3, 4])
@@ -93,6 +95,30 @@ def test_every_order_is_drawn_equally_often(test, instruction_set):
     nearest = np.searchsorted(everything, draws - 1e-12)
     np.testing.assert_allclose(draws, everything[nearest], atol=1e-12)
     assert stats.chisquare(np.bincount(nearest, minlength=120)).pvalue > 0.01
+
+
+@pytest.mark.parametrize("n", [64, 65, 147])
+def test_long_shuffles_put_every_value_everywhere_equally_often(n, instruction_set):
+    def drawn_at(slot):
+        ends, slots = np.array([[slot, slot]], np.int32), np.arange(n, dtype=np.int32)
+        pairs = Pairs(ends, np.ones(1), slots, slots, np.empty((0, 4)), 1.0)
+        return pairs.simulate([LINEAR], 1.0 * slots[None], 7, 12 * n, 1, None)[0, 0].astype(int)
+
+    orders = np.array([drawn_at(slot) for slot in range(n)])
+    assert np.all(np.arange(n) == np.sort(orders, axis=0).T)
+    for table in (orders, (orders[:, 1:] - orders[:, :-1]) % n):
+        counts = np.array([np.bincount(row, minlength=n) for row in table])
+        # The rows and the columns have fixed sums, which leaves the mean of chi-square n (n - 1).
+        assert stats.chisquare(counts.ravel()).statistic == pytest.approx(
+            n * (n - 1), abs=4 * np.sqrt(2) * n
+        )
+
+
+def test_instruction_sets_redraw_the_same_rare_biased_places(instruction_set):
+    w, y = af.Weights.lattice(400_000), np.arange(400_000)
+    found = af.moran(y, w, 4, rng=0)
+    runtime.use_instruction_set("baseline")
+    assert_same_test(found, af.moran(y, w, 4, rng=0))
 
 
 def test_draws_have_the_exact_moments_on_a_large_shuffled_graph():

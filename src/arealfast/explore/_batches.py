@@ -43,7 +43,8 @@ class Runner:
 
         `units` is how far `test` advances on one column at most, and in what.
         """
-        blocks, faults = variables.blocks(size), {}
+        blocks = variables.blocks(size)
+        faults: dict[int, str] = {}
         (per_column, unit), finished, shown = units, 0, 0
         with progress_bar(self.progress, variables.count * per_column, unit) as bar:
 

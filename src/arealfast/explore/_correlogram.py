@@ -123,9 +123,9 @@ class _BlockTest:
 
     def __call__(self, block: Block, workers: int, advance: Advance | None) -> list[Outcome]:
         layout, options = self.layout, self.options
-        rows = np.arange(layout.sites.n) if block.present is None else np.flatnonzero(block.present)
-        require_enough_sites(len(rows))
-        rows, pair_blocks = layout.search(rows, workers)
+        kept = np.arange(layout.sites.n) if block.present is None else np.flatnonzero(block.present)
+        require_enough_sites(len(kept))
+        rows, pair_blocks = layout.search(kept, workers)
         z, varies = _standardized_columns(block, rows)
         if not varies.any():
             return [(block.positions, CONSTANT)]
