@@ -125,6 +125,18 @@ def test_fdr_equals_esda():
         assert esda.fdr(pvalues, 0.1) == pysal.fdr(pvalues, 0.1)
 
 
+@pytest.mark.parametrize("how", "RBDVO")
+def test_a_w_is_left_as_libpysal_would_transform_it_and_nothing_prints(how, capsys):
+    links = {"c": ["a", "b"], "a": ["c"], "d": [], "b": ["c", "a"]}
+    values = {"c": [1.0, 3.0], "a": [2.0], "d": [], "b": [0.5, 4.0]}
+    ours, theirs = (libpysal.weights.W(links, values, silence_warnings=True) for _ in range(2))
+    ours.silence_warnings = False
+    esda.Moran(Y[:4], ours, how, permutations=0)
+    theirs.transform = how
+    assert (ours.transform, list(ours.weights), capsys.readouterr().out) == (how, list(links), "")
+    np.testing.assert_allclose(ours.full()[0], theirs.full()[0])
+
+
 def test_only_a_w_is_transformed_in_place():
     w, graph, ours = (random_weights(kind) for kind in ("W", "Graph", "Weights"))
     for given in (w, graph, ours):

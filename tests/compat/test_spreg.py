@@ -67,6 +67,7 @@ def test_frames_constant_columns_and_sparse_input():
     frame = pd.DataFrame(X, columns=list("abc")).assign(one=1.0)
     fit = spreg.OLS(pd.Series(Y[:, 0], name="price"), frame)
     assert (fit.name_y, fit.name_x) == ("price", ["CONSTANT", "a", "b", "c"])
+    assert spreg.OLS(Y, X, name_x=frame.columns[:3]).name_x == fit.name_x
     np.testing.assert_allclose(spreg.OLS(Y, sparse.csr_matrix(X)).betas, fit.betas)
 
 

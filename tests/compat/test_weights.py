@@ -9,7 +9,7 @@ import shapely
 from support.pysal_twins import assert_same, random_weights
 
 import arealfast as af
-from arealfast.compat import unpatch, weights
+from arealfast.compat import patch, unpatch, weights
 
 pysal = libpysal.weights
 NC = af.datasets.nc_sids().set_index("NAME").set_crs(None, allow_override=True)
@@ -78,6 +78,18 @@ def test_nearest_neighbours_have_libpysals_order_and_ties(points, k):
     assert weights.KNN(points, k, **QUIET).neighbors == pysal.KNN(points, k, **QUIET).neighbors
 
 
+@pytest.mark.parametrize("build_sp", [True, False])
+def test_pairs_at_the_threshold_fall_on_libpysals_side(build_sp, patched):
+    graph = libpysal.graph.Graph
+    for threshold in np.linalg.norm(POINTS[1:13] - POINTS[0], axis=1):
+        options = {"threshold": threshold, "build_sp": build_sp, **QUIET}
+        patch()
+        ours = weights.DistanceBand(POINTS, **options), graph.build_distance_band(POINTS, threshold)
+        unpatch()
+        theirs = pysal.DistanceBand(POINTS, **options), graph.build_distance_band(POINTS, threshold)
+        assert [(a.sparse != b.sparse).nnz for a, b in zip(ours, theirs, strict=True)] == [0, 0]
+
+
 @pytest.mark.parametrize("shape", [(3, 4), (4, 2), (3, 1), (1, 3)])
 @pytest.mark.parametrize("rook", [True, False])
 def test_grids_list_neighbours_in_libpysals_order(shape, rook):
@@ -114,6 +126,7 @@ def test_a_disconnected_graph_and_the_default_ids_warn():
     ("build", "message"),
     [
         (lambda: weights.W({0: [1]}), "mention 1"),
+        (lambda: weights.W({0: ["1"], 1: [-1]}), "mention '1'"),
         (lambda: weights.W({0: [1], 1: [0]}, {0: [], 1: [1]}), "Site 0 needs one weight"),
         (lambda: weights.lat2W().set_transform("x"), "transform must be one of"),
         (lambda: weights.KNN(POINTS, 80), "at least 81 sites"),

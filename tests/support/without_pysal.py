@@ -2,6 +2,7 @@
 """A script that uses arealfast.compat as if PySAL were not installed."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,7 +21,11 @@ assert esda.Geary_Local(w).fit(y).localG.shape == esda.G_Local(y, w).Gs.shape ==
 assert esda.Join_Counts(columbus["CP"], w).crosstab.to_numpy().sum() == 118
 assert len(w.to_adjlist(remove_symmetric=True)) == 118
 w.to_file("columbus.gal")
-assert weights.W.from_file("columbus.gal").nonzero == 236
+assert weights.W.from_file("columbus.gal").neighbors["1"] == ["2", "3"]
+columbus.iloc[::-1].to_file("reversed.shp")
+Path("links.gwt").write_text("0 49 reversed.shp POLYID\n1 2 0.5\n2 1 0.25\n")
+listed = weights.W.from_file("links.gwt")
+assert (listed.id_order, listed[2]) == (list(range(49, 0, -1)), {1: 0.25})
 assert esda.correlogram(columbus.centroid, y, [0.01, 1])["I"].isna().tolist() == [True, False]
 w.transform = "r"
 np.testing.assert_allclose(weights.lag_spatial(w, np.ones(49)), 1)

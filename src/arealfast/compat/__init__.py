@@ -4,16 +4,20 @@
 up an installed PySAL in place, and `unpatch` undoes that.
 """
 
-import importlib
-from types import ModuleType
+import importlib as _importlib
+from types import ModuleType as _ModuleType
 
 from arealfast.compat._patch import patch, unpatch
 
 __all__ = ["esda", "patch", "spreg", "unpatch", "weights"]
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> _ModuleType:
     # Each of these imports its part of PySAL where that is installed, which takes seconds.
     if name in ("esda", "spreg", "weights"):
-        return importlib.import_module(f"{__name__}.{name}")
+        return _importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -12,7 +12,7 @@ from arealfast._checks import whole_number
 from arealfast._extras import is_instance
 from arealfast.compat._pysal import original
 from arealfast.compat.weights.contiguity import polygon_array
-from arealfast.compat.weights.distance import nearest_and_gaps
+from arealfast.compat.weights.distance import lengths_within, nearest_and_gaps
 from arealfast.weights import Weights
 from arealfast.weights._matrix import frozen_matrix, link_rows
 from arealfast.weights._points import read_points
@@ -92,9 +92,9 @@ def build_distance_band(
 ) -> Any:
     is_plain = (binary or (kernel is None and alpha < 0)) and taper is True and not decay
     if is_plain and threshold >= 0 and (index := _point_index(data)):
-        indices, indptr = index.within(float(threshold), "Use a smaller threshold.", 48)
+        lengths = lengths_within(index, threshold)
         with np.errstate(divide="ignore"):
-            values = np.ones(len(indices)) if binary else index.lengths(indices, indptr) ** alpha
-        return _graph(data, frozen_matrix(values, indices, indptr), float)
+            values = np.ones(lengths.nnz) if binary else lengths.data**alpha
+        return _graph(data, frozen_matrix(values, lengths.indices, lengths.indptr), float)
     options = binary, alpha, kernel, bandwidth, taper, decay
     return original(Graph.build_distance_band)(Graph, data, threshold, *options)

@@ -1,6 +1,6 @@
 """``esda``. Names that are not here come from esda, where it is installed."""
 
-from arealfast.compat._pysal import other_names, warn_if_untested
+from arealfast.compat import _pysal
 from arealfast.compat.esda.correlogram import correlogram
 from arealfast.compat.esda.geary import Geary
 from arealfast.compat.esda.geary_local import Geary_Local
@@ -22,6 +22,6 @@ __all__ = [
     "correlogram",
     "fdr",
 ]
-__getattr__ = other_names("esda")
+__getattr__ = _pysal.other_names("esda")
 
-warn_if_untested("esda")
+_pysal.warn_if_untested("esda")

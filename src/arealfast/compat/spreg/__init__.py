@@ -1,11 +1,11 @@
 """``spreg``. Names that are not here come from spreg, where it is installed."""
 
-from arealfast.compat._pysal import other_names, warn_if_untested
+from arealfast.compat import _pysal
 from arealfast.compat.spreg.ml_error import ML_Error
 from arealfast.compat.spreg.ml_lag import ML_Lag
 from arealfast.compat.spreg.ols import OLS
 
 __all__ = ["OLS", "ML_Error", "ML_Lag"]
-__getattr__ = other_names("spreg")
+__getattr__ = _pysal.other_names("spreg")
 
-warn_if_untested("spreg")
+_pysal.warn_if_untested("spreg")

@@ -67,7 +67,8 @@ class Regression:
         for data, name in ((response, "y"), (table, "x")):
             require_finite(data, None, name, "Fill it in, or drop the site.")
         columns = table.values.reshape(n, -1)
-        labels = names["name_x"] or table.columns
+        labels = names["name_x"]
+        labels = table.columns if labels is None or len(labels) == 0 else list(labels)
         if labels is not None and len(labels) != columns.shape[1]:
             raise InputError(f"name_x has {len(labels)} names for {columns.shape[1]} columns.")
         kept = [j for j, column in enumerate(columns.T) if np.any(column != column[0])]

@@ -1,6 +1,7 @@
 """Weights as PySAL lists them: each site's neighbours in any order, zero weights included."""
 
 import array
+import gc
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -80,8 +81,15 @@ class Links:
         return len(self.indptr) - 1
 
     def by_site(self, ids: Sequence[Any], entries: list[Any]) -> dict[Any, list[Any]]:
-        rows = [entries[start:end] for start, end in pairwise(self.indptr.tolist())]
-        return dict(zip(ids, rows, strict=True))
+        # The collector would search the whole heap for cycles, again and again, as lists pile up.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            rows = (entries[start:end] for start, end in pairwise(self.indptr.tolist()))
+            return dict(zip(ids, rows, strict=True))
+        finally:
+            if was_collecting:
+                gc.enable()
 
     def transformed(self, how: str) -> Self:
         if how == "O":

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from arealfast._checks import finite_number, real_array, whole_number
 from arealfast._errors import InputError
@@ -43,6 +44,25 @@ def nearest_and_gaps(index: PointIndex, k: int) -> tuple[Integers, Any]:
     gaps = np.ones((n, k + 1), bool)
     gaps[:, : lengths.shape[1]] = np.diff(lengths, axis=1, prepend=0) > _TIE * lengths
     return np.take_along_axis(indices.reshape(n, -1), order[:, :k], axis=1), gaps
+
+
+def lengths_within(
+    index: PointIndex, threshold: float, by_squares: bool = True
+) -> sparse.csr_array:
+    """Return the distances up to the threshold, zeros included.
+
+    libpysal's tree compares squares, so it can leave out a pair that is exactly that far apart.
+    """
+    indices, indptr = index.within(float(threshold), "Use a smaller threshold.", 48)
+    lengths, coordinates = index.lengths(indices, indptr), index.points.coordinates
+    if by_squares:
+        close = np.flatnonzero(lengths >= threshold * (1 - _TIE))
+        rows = np.searchsorted(indptr, close, side="right") - 1
+        squares = np.square(coordinates[rows] - coordinates[indices[close]]).sum(axis=1)
+        if len(beyond := close[squares > float(threshold) * float(threshold)]):
+            indices, lengths = np.delete(indices, beyond), np.delete(lengths, beyond)
+            indptr = indptr - np.searchsorted(beyond, indptr)
+    return frozen_matrix(lengths, indices, indptr)
 
 
 def _unaccelerated(data: Any, p: float, radius: Any, metric: str) -> str | None:
@@ -148,7 +168,7 @@ class DistanceBand(_FromPoints, _BandBase):
     """Points within a distance, as ``libpysal.weights.DistanceBand``.
 
     Coincident points are not neighbours. Unless `binary`, a weight is ``distance ** alpha``.
-    `build_sp` chooses between two routes to one result in libpysal; here it is always sparse.
+    `build_sp` only decides, as in libpysal, how rounding treats a pair exactly at the threshold.
     """
 
     def __init__(
@@ -172,8 +192,7 @@ class DistanceBand(_FromPoints, _BandBase):
         self.alpha, index = finite_number(alpha, "alpha"), self._index(data)
         if not threshold >= 0:
             raise InputError(f"threshold must be a distance of zero or more, not {threshold!r}.")
-        indices, indptr = index.within(float(threshold), "Use a smaller threshold.", 32)
-        lengths = frozen_matrix(index.lengths(indices, indptr), indices, indptr)
+        lengths = lengths_within(index, threshold, by_squares=build_sp)
         self._lengths = lengths = reweighted(lengths, lengths.data)
         values = np.ones(lengths.nnz) if binary else lengths.data**self.alpha
         links = Links(lengths.indptr, lengths.indices, values, index.points.coordinates)
@@ -181,8 +200,6 @@ class DistanceBand(_FromPoints, _BandBase):
 
     @cached_property
     def dmat(self) -> Any:
-        from scipy import sparse
-
         return sparse.csr_matrix(
             self._lengths > 0 if self.binary else self._lengths, None, float, True
         )

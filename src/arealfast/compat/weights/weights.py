@@ -12,6 +12,7 @@ from arealfast._errors import InputError, warn
 from arealfast._extras import require
 from arealfast.compat._pysal import installed, other_names, twin
 from arealfast.compat.weights._links import Links, checked_transform
+from arealfast.compat.weights._tables import ids_beside
 from arealfast.weights import Weights
 from arealfast.weights._ids import checked_ids
 
@@ -291,8 +292,11 @@ class W(_Base):
             links = Links.from_dicts(read.id_order, read.neighbors, read.weights)
             return W._from_links(links, read.id_order)
         path = _with_suffix(path, format)
-        w = Weights.read(path, values="weights" if path.lower().endswith("gwt") else None)
-        return W._from_links(Links.of(w), w.ids, silence_warnings=False)
+        is_gwt = path.lower().endswith("gwt")
+        listed = ids_beside(path) if path.lower().endswith(("gwt", "kwt")) else None
+        w = Weights.read(path, listed, values="weights" if is_gwt else None)
+        names = listed or [str(site) for site in w.ids or range(w.n)]
+        return W._from_links(Links.of(w), names, silence_warnings=False)
 
 
 def _with_suffix(path: Any, format: str | None) -> str:
