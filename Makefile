@@ -7,7 +7,7 @@ BIN := $(abspath $(VENV))/bin
 PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint sanitize races fuzz docs pictures bench microbench clean
+.PHONY: demo test lint sanitize races oldest cross latency fuzz docs pictures bench microbench clean
 
 demo: $(VENV)/.has-package $(VENV)/.has-demo
 	"$(BIN)/python" examples/demo.py
@@ -25,6 +25,17 @@ sanitize: $(VENV)/.has-build $(VENV)/.has-test
 
 races: $(VENV)/.has-build $(VENV)/.has-test
 	bash tools/sanitize thread $(or $(ARGS),tests/native/test_threads.py)
+
+oldest:
+	@mkdir -p build
+	$(PYTHON) tools/oldest_versions.py >build/oldest.txt
+	PIP_CONSTRAINT=build/oldest.txt $(MAKE) VENV=.venv-oldest test
+
+cross: $(VENV)/.has-build
+	bash tools/cross-compile
+
+latency: $(VENV)/.has-package $(VENV)/.has-test
+	PYTHONPATH=tests "$(BIN)/python" -m support.interrupt_latency $(ARGS)
 
 fuzz: $(VENV)/.has-package $(VENV)/.has-fuzz
 	"$(BIN)/python" -m fuzz $(ARGS)

@@ -1,7 +1,9 @@
 """How many threads and how much memory a call may use."""
 
+import ctypes
 import math
 import os
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -74,6 +76,10 @@ def resolve_workers(workers: int | None) -> int:
 
 def available_memory() -> float:
     """Return the bytes that this process can expect to get, or infinity where that is unknown."""
+    if sys.platform == "win32":
+        # A MEMORYSTATUSEX starts with its own size, and its third word is the free memory.
+        status = (ctypes.c_uint64 * 8)(64)
+        return status[2] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else math.inf
     limits = [math.inf]
     system = _read_words("/proc/meminfo")
     if "MemAvailable:" in system:

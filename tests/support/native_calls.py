@@ -93,12 +93,13 @@ def response(n):
 
 @cache
 def bricks(n):
-    """Courses that meet between corners, and one polygon with many vertices and many holes."""
+    """Courses that meet between corners, on a base with many vertices and holes, in two parts."""
     row, column = np.divmod(np.arange(n), math.isqrt(n))
     x = column + 0.5 * (row % 2)
     holes = [shapely.box(k, -4, k + 0.5, -3).exterior for k in range(1, 9)]
-    base = shapely.Polygon(shapely.box(0, -5, 10, 0).exterior, holes)
-    return np.append(shapely.box(x, row, x + 1, row + 1), shapely.segmentize(base, 0.1))
+    base = shapely.segmentize(shapely.Polygon(shapely.box(0, -5, 10, 0).exterior, holes), 0.1)
+    base = shapely.MultiPolygon([base, shapely.box(-1, 0.2, 0, 0.8)])
+    return np.append(shapely.box(x, row, x + 1, row + 1), base)
 
 
 def links(w):
@@ -125,10 +126,16 @@ def contiguity(n):
     return lambda workers: links(af.Weights.contiguity(shapes, workers=workers))
 
 
-@call(30, 17_000, 5_000_000)
+@call(30, 3_000, 1_000_000)
+def loose_contiguity(n):
+    shapes = bricks(n)
+    return lambda workers: links(af.Weights.contiguity(shapes, "rook", 0.01, workers=workers))
+
+
+@call(30, 135_000, 5_000_000)
 def nearest(n):
     places = points(n)
-    return lambda workers: links(af.Weights.knn(places, 5, workers=workers))
+    return lambda workers: links(af.Weights.knn(places, 2, workers=workers))
 
 
 @call(30, 9_000)
@@ -165,9 +172,9 @@ def global_test(n):
     return lambda workers: [af.moran(y, w, 99, rng=0, workers=workers).simulated]
 
 
-@call(30, 3_000, 200_000)
+@call(30, 6_000, 200_000)
 def many_variables(n):
-    w, Y = irregular(n), noise(n, 40)
+    w, Y = irregular(n), noise(n, 100)
     tables = Y, sparse.csc_array(Y * (Y > 1))
     return lambda workers: [af.geary(t, w, 9, rng=0, workers=workers).simulated for t in tables]
 
@@ -198,7 +205,7 @@ def replayed_permutations(n):
     with warnings.catch_warnings(action="ignore"):
         w, y = weights.W.from_sparse(symmetric_matrix(n)), response(n)[0]
     w.transform = "r"
-    return lambda workers: [esda.Moran_Local(y, w, permutations=99, seed=1).z_sim]
+    return lambda workers: [esda.Moran_Local(y, w, permutations=399, seed=1).z_sim]
 
 
 # Factorisations
@@ -216,7 +223,16 @@ def directed_logdets(n):
     return lambda workers: [af.LogDet(w, workers)([0.2, 0.5])]
 
 
-@call(216, 2_200, 200_000, tolerance=ROUNDING)
+@call(400, 1_000, 15_000, tolerance=ROUNDING)
+def network_logdets(n):
+    """Links at random, which no cut separates, with trees hanging from them."""
+    ends = np.random.default_rng(0).integers(n, size=(2, 3 * n))
+    w = af.Weights(sparse.coo_array((np.ones(3 * n), ends), (n, n)).tocsr())
+    w = w.symmetrize().standardize("row")
+    return lambda workers: [af.LogDet(w, workers)(0.5)]
+
+
+@call(2_200, 2_200, 200_000, tolerance=ROUNDING)
 def solid_field(n):
     w = grid(n, 3).standardize("row")
     field, x = af.CARField(w, 0.8), noise(w.n, 3)
@@ -236,7 +252,7 @@ def directed_field(n):
     ]
 
 
-@call(30, 5_000, tolerance=ROUNDING)
+@call(1_000, 5_000, tolerance=ROUNDING)
 def products(n):
     fields = [af.SARField(w, 0.2) for w in (irregular(n), grid(n))]
     return lambda workers: [f.precision_matvec(noise(f.n, 30), workers=workers) for f in fields]
@@ -256,8 +272,8 @@ def conversion(n):
 
 @call(210, 3_000, 1_000_000, tolerance=ROUNDING)
 def bounds(n):
-    w = af.Weights(irregular(n).sparse)
-    return lambda workers: w.rho_bounds(workers=workers)
+    maps = af.Weights(irregular(n).sparse), grid(n)
+    return lambda workers: [w.rho_bounds(workers=workers) for w in maps]
 
 
 # Fits
@@ -267,6 +283,17 @@ def bounds(n):
 def error_model(n):
     model = af.SAR(*response(n), irregular(n))
     return lambda workers: estimates(model.fit(workers=workers))
+
+
+@call(1_100, 20_000, 500_000, tolerance=SEARCH)
+def many_responses(n):
+    w = grid(n).standardize("row")
+
+    def run(workers):
+        fits = af.fit_many(af.SAR, noise(w.n, 2), noise(w.n), w, workers=workers)
+        return [value for fit in fits for value in estimates(fit)]
+
+    return run
 
 
 @call(110, 1_500, 1_000_000, tolerance=SEARCH)

@@ -15,7 +15,7 @@ foreach name, core : cores
     dependencies: core,
     cython_args: cython_args,
     # The bindings only pass pointers on, so build time matters more than their speed.
-    override_options: ['optimization=' + (get_option('debug') ? '0' : '1')],
+    override_options: ['optimization=' + (get_option('optimization') in ['0', '1'] ? '0' : '1')],
     install: true,
     subdir: 'arealfast/_kernels',
   )
