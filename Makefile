@@ -41,7 +41,7 @@ fuzz: $(VENV)/.has-package $(VENV)/.has-fuzz
 	"$(BIN)/python" -m fuzz $(ARGS)
 
 docs: $(VENV)/.has-package $(VENV)/.has-docs
-	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --fresh-env docs build/docs
+	"$(BIN)/python" -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs . build/docs
 	@echo "Open build/docs/index.html"
 
 pictures: $(VENV)/.has-package $(VENV)/.has-test
