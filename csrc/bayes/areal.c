@@ -10,6 +10,7 @@
 #include <string.h>
 
 #include "bayes/frame.h"
+#include "bayes/ridge.h"
 #include "runtime/memory.h"
 
 enum { MOST_LEAPS = 64, NEWTON_STEPS = 4 };
@@ -22,6 +23,7 @@ typedef struct {
     const af_plan *plan;
     af_stream random;
     af_proposal proposal;
+    af_ridge ridge;
     af_point point;
     af_frame frame, other_frame;
     af_latent latent, other_latent;
@@ -43,29 +45,9 @@ typedef struct {
 
 static bool is_gaussian(const chain *c) { return c->model->response.family == AF_GAUSSIAN; }
 
-static double log_sum(double x, double y) { return fmax(x, y) + log1p(exp(-fabs(x - y))); }
-
-/* A Gaussian response cannot tell v from noise, which bends the posterior of BYM2's three
- * parameters into a thin ridge. Proposals there use (log a^2, log(b^2 + noise), log(b^2 / noise))
- * instead. Both changes of variables preserve volume. */
-static bool has_ridge(const chain *c) { return is_gaussian(c) && c->model->effect == AF_BYM2; }
-
-static af_point straightened(af_point x)
-{
-    double a = x.at[0] - log_sum(0, -x.at[1]), b = a - x.at[1];
-    return (af_point){{a, log_sum(b, x.at[2]), b - x.at[2]}};
-}
-
-static af_point bent(af_point x)
-{
-    double b = x.at[1] - log_sum(0, -x.at[2]);
-    return (af_point){{log_sum(x.at[0], b), x.at[0] - b, b - x.at[2]}};
-}
-
 static void build(chain *c, af_point point, af_frame *frame, af_latent *latent)
 {
-    if (has_ridge(c))
-        point = bent(point);
+    point = af_bent(&c->ridge, point);
     af_frame_build(frame, &point);
     af_frame_place(frame, c->z, latent);
 }
@@ -235,7 +217,8 @@ static af_status start(void *state, af_run *run, const void *model, const af_pla
     chain *c = state;
     *c = (chain){.run = run, .model = model, .plan = plan, .leap = 0.4};
     c->random = af_stream_at(plan->seeds[number], 0);
-    c->point = has_ridge(c) ? straightened(plan->starts[number]) : plan->starts[number];
+    c->ridge = af_ridge_of(model);
+    c->point = af_straightened(&c->ridge, plan->starts[number]);
     af_status status = allocate(c);
     if (status != AF_OK)
         return status;

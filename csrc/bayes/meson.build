@@ -23,6 +23,7 @@ cores += {
         'prior.c',
         'proposal.c',
         'response.c',
+        'ridge.c',
         'small.c',
         'structure.c',
         'variates.c',

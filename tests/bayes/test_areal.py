@@ -154,3 +154,18 @@ def test_memory_is_predicted_and_too_much_is_refused():
     assert model.memory(500, 3, site_thin=7) == draws["effect"].nbytes + draws["structured"].nbytes
     with pytest.raises(af.ArealError, match=r"GB.*site_thin"):
         model.sample(10**11)
+
+
+@pytest.mark.parametrize(("rho", "noise"), [(0, 0.5), (0.9, 3)])
+def test_a_gaussian_car_mixes_where_it_is_hard_to_tell_from_noise(rho, noise):
+    w = af.Weights.lattice((15, 15)).standardize("row")
+    y = af.CARField(w, rho, nugget=noise**2).sample(rng=0)
+    sizes = af.bayes.Areal(y, None, w, effect="car").sample(rng=0).ess
+    assert min(sizes["sigma2"], sizes["rho"], sizes["nugget"]) > 400
+
+
+def test_binary_responses_that_do_not_mix_are_pointed_to_an_icar():
+    model = af.bayes.Areal(Y > 1, X, af.Weights(MAP), family="binomial")
+    with pytest.warns(af.ArealWarning, match='use effect="icar"'):
+        posterior = model.sample(10, 10, rng=0)
+    assert "binary" in posterior.risk().summary()
