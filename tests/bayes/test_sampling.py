@@ -68,10 +68,13 @@ def test_the_result_prints_plots_and_pickles(model):
         posterior.summary(95)
 
     plt.switch_backend("agg")
-    figure = posterior.plot()
-    figure.draw_without_rendering()
-    np.testing.assert_equal(figure.axes[4].lines[1].get_ydata(), sigma2[1])
-    plt.close(figure)
+    for ax in (None, plt.subplots()[1], plt.subplots(len(frame), 2)[1]):
+        axes = posterior.plot(ax)
+        np.testing.assert_equal(axes[4].lines[1].get_ydata(), sigma2[1])
+    posterior.plot()[0].figure.draw_without_rendering()
+    with pytest.raises(af.ArealError, match="two axes each"):
+        posterior.plot(plt.subplots(2)[1])
+    plt.close("all")
 
 
 @pytest.mark.parametrize("draws", [1, 15])

@@ -17,6 +17,7 @@ from arealfast._types import Floats
 from arealfast.bayes._areal_posterior import ArealPosterior
 from arealfast.bayes._chains import Output, Plan, Schedule, run_chains
 from arealfast.bayes._effects import Structure, structure_of
+from arealfast.bayes._model import BayesianModel
 from arealfast.bayes._posterior import SITE_VARIABLES
 from arealfast.bayes._priors import Coefficients, PriorTable, ScalarPrior, describe
 from arealfast.bayes._response import Response, residual_variance
@@ -57,7 +58,7 @@ class _Sampler:
         return output
 
 
-class Areal:
+class Areal(BayesianModel):
     """A Bayesian regression whose linear predictor is offset + X beta + a spatial effect.
 
     Parameters
@@ -85,12 +86,8 @@ class Areal:
     sigma2_prior, rho_prior, nugget_prior : frozen SciPy distribution, optional
         By default standard deviations are half-normal on the scale of the data, and rho is
         uniform over its range.
-
-    Attributes
-    ----------
-    param_names : tuple of str
-    priors : dict
-        The priors in use, defaults included.
+    workers : int, optional
+        Threads for analysing the graph.
     """
 
     def __init__(
@@ -108,6 +105,7 @@ class Areal:
         sigma2_prior: Any = None,
         rho_prior: Any = None,
         nugget_prior: Any = None,
+        workers: int | None = None,
     ) -> None:
         one_of(family, "family", ("gaussian", "poisson", "binomial"))
         one_of(effect, "effect", ("car", "icar", "bym2"))
@@ -118,10 +116,10 @@ class Areal:
             raise InputError(f"A {family} response has no nugget. Leave nugget_prior out.")
         self._response = response = Response.read(y, w, family, offset, trials)
         design = regressors(X, w, w.n, intercept)
-        self._X, self.param_names = design.values, design.names
+        self._X, self._names = design.values, design.names
         observed = response.observed
         require_enough_sites(int(observed.sum()), len(design.names))
-        self._structure = structure_of(w, effect)
+        self._structure = structure_of(w, effect, resolve_workers(workers))
         self._style = w.style
 
         level, spread, variance = response.overall_level(), 1.0, 1.0
@@ -132,12 +130,12 @@ class Areal:
             spread = float(values.std())
         self._coefficients = Coefficients.of(self._X, design.names, beta_prior, near, level, spread)
 
-        self.priors: dict[str, Any] = {"beta": self._coefficients.prior}
+        self._priors = {"beta": self._coefficients.prior}
         self._scalars: dict[str, ScalarPrior] = {}
         unit = variance / self._structure.typical_variance
         self._add_prior("sigma2", sigma2_prior, _half_normal_squared(unit), _POSITIVE, unit / 4)
         if effect != "icar":
-            low, high = w.rho_bounds() if effect == "car" else (0.0, 1.0)
+            low, high = w.rho_bounds(workers=workers) if effect == "car" else (0.0, 1.0)
             self._add_prior("rho", rho_prior, stats.uniform(low, high - low), (low, high), high / 2)
         if family == "gaussian":
             default = _half_normal_squared(variance)
@@ -146,7 +144,7 @@ class Areal:
     def _add_prior(
         self, name: str, given: Any, default: Any, bounds: tuple[float, float], typical: float
     ) -> None:
-        self.priors[name] = prior = default if given is None else given
+        self._priors[name] = prior = default if given is None else given
         self._scalars[name] = ScalarPrior(prior, f"{name}_prior", bounds, typical)
 
     def __repr__(self) -> str:
@@ -205,7 +203,7 @@ class Areal:
         values |= {name: output[name] for name in _site_variables(self._structure.effect)}
         acceptance = output["rates"][:, 0].copy()
         posterior = ArealPosterior(
-            self.param_names, acceptance, values, schedule, self._response, self._X, self._facts()
+            self._names, acceptance, values, schedule, self._response, self._X, self._facts()
         )
         posterior._warn_unless_mixed()
         return posterior
@@ -242,5 +240,5 @@ class Areal:
             "Effect": self._structure.effect.upper(),
             "Sites": f"{len(self._X)}" + (f" ({missing} missing)" if missing else ""),
             "Weights": self._style,
-            **{f"Prior on {name}": describe(self.priors[name]) for name in self._scalars},
+            **{f"Prior on {name}": describe(self._priors[name]) for name in self._scalars},
         }

@@ -38,12 +38,12 @@ class ArealPosterior(Posterior):
     def risk(self) -> SiteDraws:
         """Return each site's relative risk exp(X beta + effect), probability, or Gaussian mean."""
         response = self._response
-        return SiteDraws(_RISKS[response.family], response.risk(self._predictor()), response.index)
+        return self._at_sites(_RISKS[response.family], response.risk(self._predictor()), response)
 
     def fitted(self) -> SiteDraws:
         """Return each site's expected response, with its offset and trials."""
         response = self._response
-        return SiteDraws("Expected response", response.mean(self._predictor()), response.index)
+        return self._at_sites("Expected response", response.mean(self._predictor()), response)
 
     def exceedance(self, threshold: Any = None) -> Floats:
         """Return each site's probability that its `risk` is above `threshold`.
@@ -64,7 +64,10 @@ class ArealPosterior(Posterior):
             )
         response = self._response.at(sites)
         draws = response.simulate(self._predictor(sites), self._nugget(), generator(rng))
-        return SiteDraws("Predicted response", draws, response.index)
+        return self._at_sites("Predicted response", draws, response)
+
+    def _at_sites(self, name: str, draws: Floats, response: Response) -> SiteDraws:
+        return SiteDraws(name, draws, response.index, (("Weights", self._facts["Weights"]),))
 
     def _predictor(self, sites: Any = slice(None), copies: int = 2) -> Floats:
         """Return X beta + effect in an array of its own, if `copies` of it would fit."""
@@ -91,6 +94,14 @@ class ArealPosterior(Posterior):
         groups = {"log_likelihood": {"y": pointwise}, "observed_data": {"y": response.y}}
         labels = {"site": self._response.index, "observation": response.index}
         return groups, {name: np.asarray(index) for name, index in labels.items()}
+
+    def _remedy(self) -> str:
+        if "structured" in self._draws and self._response.is_binary:
+            return (
+                'use effect="icar", since binary responses say nothing of the unstructured part '
+                "of BYM2, or raise thin and warmup"
+            )
+        return super()._remedy()
 
     def _site_fault(self) -> str | None:
         effect = self._draws["effect"]

@@ -25,6 +25,7 @@ from arealfast._types import Floats, Integers
 from arealfast.bayes import _places
 from arealfast.bayes._chains import Output, Plan, Schedule, run_chains
 from arealfast.bayes._geostatistical_posterior import GeostatisticalPosterior
+from arealfast.bayes._model import BayesianModel
 from arealfast.bayes._observations import COVARIANCES, Observations
 from arealfast.bayes._priors import Coefficients, PriorTable, ScalarPrior, describe, inverse_gamma
 from arealfast.bayes._response import residual_variance
@@ -69,7 +70,7 @@ def _checked_width(neighbors: Any, n: int) -> int | None:
     return width
 
 
-class Geostatistical:
+class Geostatistical(BayesianModel):
     """The Bayesian model y ~ N(X beta, sigma2 R + nugget I), where R falls with distance.
 
     Parameters
@@ -98,12 +99,6 @@ class Geostatistical:
         By default the CRS decides. Longitude and latitude give chords, in km.
     workers : int, optional
         Threads for finding neighbours.
-
-    Attributes
-    ----------
-    param_names : tuple of str
-    priors : dict
-        The priors in use, defaults included.
     """
 
     def __init__(
@@ -137,23 +132,23 @@ class Geostatistical:
         if not has_nugget:
             data.require_distinct_places()
 
-        self.param_names = names = data.design.names
+        self._names = names = data.design.names
         variance = residual_variance(data.y, data.design.values)
         self._coefficients = Coefficients.of(
             data.design.values, names, beta_prior, data.y, data.y.mean(), data.y.std()
         )
-        self.priors: dict[str, Any] = {
+        self._priors = {
             "beta": self._coefficients.prior,
             "sigma2": stats.invgamma(2, scale=variance) if sigma2_prior is None else sigma2_prior,
             "range": stats.uniform(0, diameter / 2) if range_prior is None else range_prior,
         }
-        self._sigma2_prior = inverse_gamma(self.priors["sigma2"], "sigma2_prior")
-        self._range = ScalarPrior(self.priors["range"], "range_prior", (0, np.inf), diameter / 15)
+        self._sigma2_prior = inverse_gamma(self._priors["sigma2"], "sigma2_prior")
+        self._range = ScalarPrior(self._priors["range"], "range_prior", (0, np.inf), diameter / 15)
         self._nugget_prior = (0.0, 0.0)
         if has_nugget:
             default = stats.invgamma(0.5, scale=variance / 100)
-            self.priors["nugget"] = default if nugget_prior is None else nugget_prior
-            self._nugget_prior = inverse_gamma(self.priors["nugget"], "nugget_prior")
+            self._priors["nugget"] = default if nugget_prior is None else nugget_prior
+            self._nugget_prior = inverse_gamma(self._priors["nugget"], "nugget_prior")
 
         self._stored: Integers = np.arange(len(data.y))
         self._neighbors: Integers | None = None
@@ -179,8 +174,8 @@ class Geostatistical:
     ) -> float:
         """Return the log-likelihood that `sample` uses, exact or Vecchia's, with all constants."""
         data, coefficients = self._data, np.atleast_1d(real_array(beta, "beta"))
-        if coefficients.shape != (len(self.param_names),) or not np.isfinite(coefficients).all():
-            raise InputError(f"beta must have one finite value for each of {self.param_names}.")
+        if coefficients.shape != (len(self._names),) or not np.isfinite(coefficients).all():
+            raise InputError(f"beta must have one finite value for each of {self._names}.")
         sigma2, range = positive_number(sigma2, "sigma2"), positive_number(range, "range")
         if finite_number(nugget, "nugget") < 0:
             raise InputError(f"nugget must not be negative, but it is {nugget}.")
@@ -232,7 +227,7 @@ class Geostatistical:
         """
         schedule = Schedule(draws, warmup, chains, thin)
         running = min(schedule.chains, resolve_workers(workers))
-        self._require_room(schedule.scalar_bytes(len(self.param_names)), running)
+        self._require_room(schedule.scalar_bytes(len(self._names)), running)
         random = generator(rng)
         starts = [self._range.starts(random, chains), random.uniform(-2.5, -0.5, chains)]
         plan = Plan.of(schedule, random, starts)
@@ -243,7 +238,7 @@ class Geostatistical:
             "beta": self._coefficients.beta(output["coefficients"]),
             "sigma2": sigma2,
             "range": ranges,
-            **({"nugget": nugget} if "nugget" in self.priors else {}),
+            **({"nugget": nugget} if "nugget" in self._priors else {}),
             "effective_range": self._covariance.reach * ranges,
         }
         acceptance, singular = output["rates"].T.copy()
@@ -253,9 +248,9 @@ class Geostatistical:
                 "proposed ranges, which the draws leave out. Add nugget=True, or choose a rougher "
                 "covariance."
             )
-        priors = {f"Prior on {k}": describe(v) for k, v in self.priors.items() if k != "beta"}
+        priors = {f"Prior on {k}": describe(v) for k, v in self._priors.items() if k != "beta"}
         about = (self._data, self._covariance, self._width, priors)
-        posterior = GeostatisticalPosterior(self.param_names, acceptance, values, schedule, *about)
+        posterior = GeostatisticalPosterior(self._names, acceptance, values, schedule, *about)
         posterior._warn_unless_mixed()
         return posterior
 

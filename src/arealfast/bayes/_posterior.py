@@ -83,25 +83,15 @@ class Posterior(Result):
         """Return the table of `summary` as a pandas DataFrame, with a row for each parameter."""
         return require("pandas").DataFrame(self._columns(level), index=self._labels)
 
-    def plot(self) -> Any:
-        """Draw each parameter's trace and histogram, chain by chain, and return the figure."""
-        pyplot = require("matplotlib.pyplot", "plot")
-        rows = len(self._labels)
-        figure, axes = pyplot.subplots(
-            rows, 2, figsize=(9, 1.4 * rows + 0.5), width_ratios=(4, 1), sharex="col",
-            sharey="row", squeeze=False, layout="constrained",
-        )  # fmt: skip
-        for (trace, side), label, chains in zip(
-            axes, self._labels, np.moveaxis(self._scalars, 2, 0), strict=True
-        ):
-            trace.plot(chains.T, linewidth=0.5, alpha=0.7)
-            trace.set_ylabel(label, parse_math=False)
-            edges = np.histogram_bin_edges(chains, 30)
-            for chain in chains:
-                side.stairs(np.histogram(chain, edges)[0], edges, orientation="horizontal")
-            side.set_xticks([])
-        axes[-1, 0].set_xlabel("draw")
-        return figure
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each parameter's trace and histogram, and return the axes as a flat array.
+
+        It needs the `plot` extra. `ax` is an array with two axes for each parameter, or one
+        subplot to divide.
+        """
+        from arealfast.plot._traces import traces
+
+        return traces(self._scalars, self._labels, ax)
 
     def to_arviz(self) -> Any:
         """Return the draws and data for ArviZ: an InferenceData, or a DataTree from ArviZ 1.0.
@@ -161,6 +151,9 @@ class Posterior(Result):
             "r_hat": _diagnostics.r_hat(scalars),
         }
 
+    def _remedy(self) -> str:
+        return "raise draws and warmup, or use more informative priors"
+
     def _site_fault(self) -> str | None:
         return None
 
@@ -179,8 +172,7 @@ class Posterior(Result):
         else:
             fault = self._site_fault()
         return fault and (
-            f"The chains have not mixed: {fault}. Do not rely on these draws; raise draws and "
-            "warmup, or use more informative priors."
+            f"The chains have not mixed: {fault}. Do not rely on these draws; {self._remedy()}."
         )
 
     def _warn_unless_mixed(self) -> None:

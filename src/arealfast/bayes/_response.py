@@ -112,6 +112,10 @@ class Response:
     def observed(self) -> Booleans:
         return ~np.isnan(self.y)
 
+    @property
+    def is_binary(self) -> bool:
+        return self.family == "binomial" and bool(self.trials.max() <= 1)
+
     def overall_level(self) -> float:
         """Return a constant that, added to the offset, fits the data as a whole."""
         y, trials, offset = (x[self.observed] for x in (self.y, self.trials, self.offset))

@@ -41,6 +41,7 @@ class SiteDraws(Result):
     name: str
     draws: Floats
     index: Any
+    _facts: tuple[tuple[str, object], ...] = ()
 
     @cached_property
     def mean(self) -> Floats:
@@ -73,7 +74,8 @@ class SiteDraws(Result):
         """Return each site's mean, standard deviation and interval as printable text."""
         chains, draws, sites = self.draws.shape
         table = Table({"site": list(self.index), **self._columns(level)})
-        return Summary.of(self.name, {"Sites": sites, "Draws": f"{chains} x {draws}"}, [table])
+        facts = {"Sites": sites, **dict(self._facts), "Draws": f"{chains} x {draws}"}
+        return Summary.of(self.name, facts, [table])
 
     def to_frame(self, level: float = 0.95) -> Any:
         """Return each site's mean, standard deviation and interval as a pandas DataFrame."""
