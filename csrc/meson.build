@@ -26,7 +26,8 @@ endif
 
 base_dep = declare_dependency(
   include_directories: '.',
-  compile_args: dispatch_args,
+  # Hot loops combine tests with & on purpose, to avoid branches.
+  compile_args: dispatch_args + cc.get_supported_arguments('-Wno-bitwise-instead-of-logical'),
   dependencies: system_deps,
 )
 
