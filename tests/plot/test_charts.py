@@ -4,10 +4,9 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 import arealfast as af
-from arealfast.plot._diagnostics import fit_diagnostics
 
 
 def slope(line):
@@ -28,6 +27,11 @@ def test_the_moran_scatter_has_the_published_slope(nc, w):
         assert slope(ax.lines[0]) == pytest.approx(0.1477405, abs=1e-7)
         drawn = ax.collections[0].get_offsets().data.round(9).tolist()
         np.testing.assert_allclose(sorted(drawn), sorted(np.c_[z, w.sparse @ z].round(9).tolist()))
+
+
+def test_one_column_of_a_sparse_matrix(nc, w):
+    ax = af.plot.moran_scatter(sparse.csr_matrix(nc[["x", "SID74"]]), w, column=1)
+    assert slope(ax.lines[0]) == pytest.approx(0.1477405, abs=1e-7)
 
 
 def test_the_line_is_least_squares_with_binary_weights_and_gaps(nc, w):
@@ -116,7 +120,7 @@ def test_the_panel_shows_the_innovations(nc, w):
     trend = fit.params[0] + fit.params[1] * x
     shocks = (y - trend - fit.rho * (w.sparse @ (y - trend))) / np.sqrt(fit.sigma2)
     given = plt.subplots(2, 2)[1]
-    scatter, quantiles, lagged, profile = fit_diagnostics(fit, w, given)
+    scatter, quantiles, lagged, profile = fit.plot(given)
     assert scatter is given[0, 0] and profile.get_xlabel() == "rho"
     np.testing.assert_allclose(scatter.collections[0].get_offsets(), np.c_[trend, shocks])
     normal = stats.norm.ppf(np.linspace(0.005, 0.995, 100))
@@ -146,8 +150,7 @@ def test_every_model_has_a_panel(nc, w, model, options, fitting, panels):
     y = nc["sids_ft"].mask(nc["SID74"] == 5) if "missing" in options else nc["sids_ft"]
     w = w.standardize("binary") if model == af.CAR.pettitt else w
     fit = model(y, nc["BIR74"], w, **options).fit(**fitting)
-    w = w.subset(y.notna()) if options.get("missing") == "drop" else w
-    axes = fit_diagnostics(fit, w, plt.subplots()[1])
+    axes = fit.plot(ax=plt.subplots()[1])
     assert [ax.has_data() for ax in axes] == [True] * panels
     assert len(axes[0].collections[0].get_offsets()) == y.count()
     if panels == 4:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from arealfast import explore
 from arealfast._errors import InputError, InputTypeError
@@ -64,10 +65,8 @@ def moran_scatter(
     elif w is None:
         raise InputError("Give y and its weights, or the result of af.moran or af.local_moran.")
     else:
-        data = site_data(y, require_weights(w), "y")
-        values = one_variable(data.values, data.columns, column)
-        test = explore.moran(values, w, 0, islands=islands, missing=missing)
-        columns, column = data.columns if column is None else (column,), None
+        values, columns = _one_column(y, require_weights(w), column)
+        test, column = explore.moran(values, w, 0, islands=islands, missing=missing), None
     z, lag = (one_variable(axis, columns, column) for axis in (test.standardized, test.lag))
     if not (kept := ~np.isnan(z)).any():
         raise InputError("This variable could not be tested, so there is nothing to draw.")
@@ -93,6 +92,16 @@ def moran_scatter(
     else:
         ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
     return ax
+
+
+def _one_column(y: Any, w: Weights, column: Any) -> tuple[Any, tuple[Any, ...] | None]:
+    """Return the values of one variable, and its name as `columns`."""
+    named = None if column is None else (column,)
+    if sparse.issparse(y):
+        table = sparse.csc_array(y.reshape((y.shape[0], -1)))
+        return table[:, [column_position(None, table.shape[1], column)]].toarray()[:, 0], named
+    data = site_data(y, w, "y")
+    return one_variable(data.values, data.columns, column), named or data.columns
 
 
 def correlogram(
