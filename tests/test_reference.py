@@ -52,9 +52,10 @@ def gaps_in_class(kind):
     elif kind.__module__.startswith("arealfast.models"):
         return
     for name in {*dir(kind), *(fields or ())}:
-        member = inspect.getattr_static(kind, name, None)
-        has_own = callable(getattr(kind, name, None)) or hasattr(member, "__get__")
-        described = inspect.getdoc(getattr(kind, name)) if has_own else re.search(rf"\b{name}\b", text)
+        if hasattr(inspect.getattr_static(kind, name, None), "__get__"):
+            described = inspect.getdoc(getattr(kind, name))
+        else:
+            described = re.search(rf"\b{name}\b", text)
         if not name.startswith("_") and not described:
             yield name
 
