@@ -1,4 +1,4 @@
-"""The sparse engine on I - rho S, where S is the symmetric form of a row-standardised lattice."""
+"""Log-determinants and marginal variances on a size x size rook lattice."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from bench import Faster, Ours, RPeer, Workload, close, inputs
+from bench.workloads.fields import BINARY_RHO, precision_spectrum
 
 FIRST_RHO, RHO = 0.5, 0.7
 
@@ -17,43 +18,54 @@ def scaled_lattice(side):
     return {"matrix": matrix, "side": side, "first_rho": FIRST_RHO, "rho": RHO}
 
 
-def analysed(data):
-    from arealfast.linalg._pencil import Pencil
-
-    matrix, side = data["matrix"], int(data["side"])
-    cells = np.column_stack(np.divmod(np.arange(side * side), side)).astype(float)
-    return Pencil([np.ones(side * side), matrix], symmetric=True, coordinates=cells)
-
-
 def one_more_logdet(data, clock):
-    pencil = analysed(data)
-    pencil.logdets([[1, -FIRST_RHO]])
+    import arealfast as af
+
+    logdet = af.LogDet(af.Weights.lattice((data["side"],) * 2).standardize("row"))
+    logdet(FIRST_RHO)
     with clock:
-        logdets = pencil.logdets([[1, -RHO]])
-    return {"logdet": logdets[0]}
+        return {"logdet": logdet(RHO)}
+
+
+def exact_variances(side):
+    """Sum the squared eigenvectors, which are products of sines, over their eigenvalues."""
+    steps = np.arange(1, side + 1)
+    squares = 2 / (side + 1) * np.sin(np.pi / (side + 1) * np.outer(steps, steps)) ** 2
+    return {"side": side, "variances": (squares @ (1 / precision_spectrum(side)) @ squares).ravel()}
+
+
+def analysed_field(data):
+    """Return a field that has no factor yet, on weights that have been ordered and analysed."""
+    import arealfast as af
+
+    w = af.Weights.lattice((data["side"],) * 2)
+    af.CARField(w, BINARY_RHO / 2).covariance_matvec(np.ones(w.n))
+    return af.CARField(w, BINARY_RHO)
 
 
 def kept_factor(data, clock):
-    pencil = analysed(data)
+    field = analysed_field(data)
+    unit = np.zeros(field.n)
+    unit[field.n // 3] = 1
     with clock:
-        factor = pencil.factor([1, -RHO])
-    unit = np.zeros(pencil.n)
-    unit[pencil.n // 3] = 1
-    return {"variance": factor.solve(unit)[pencil.n // 3]}
+        return {"variance": field.covariance_matvec(unit)[field.n // 3]}
+
+
+def checked_variances(field, data, clock):
+    with clock:
+        variances = field.marginal_variances()
+    np.testing.assert_allclose(variances, data["variances"], rtol=1e-12)
+    return {"variance": variances[field.n // 3]}
 
 
 def factor_and_variances(data, clock):
-    pencil = analysed(data)
-    with clock:
-        variances = pencil.factor([1, -RHO]).inverse_diagonal()
-    return {"variance": variances[pencil.n // 3]}
+    return checked_variances(analysed_field(data), data, clock)
 
 
 def variances_alone(data, clock):
-    factor = analysed(data).factor([1, -RHO])
-    with clock:
-        variances = factor.inverse_diagonal()
-    return {"variance": variances[factor.n // 3]}
+    field = analysed_field(data)
+    field.covariance_matvec(np.ones(field.n))
+    return checked_variances(field, data, clock)
 
 
 def cholmod(name, function):
@@ -73,8 +85,9 @@ WORKLOADS = [
     ),
     Workload(
         name="selected-inverse",
-        description="All marginal variances on a size x size rook lattice, beside its factor.",
-        inputs=scaled_lattice,
+        description="All marginal variances of a CAR on a size x size rook lattice, checked "
+        "against their closed form, beside its factor with one solve.",
+        inputs=exact_variances,
         small=45,
         sizes=[1000],
         contenders=[

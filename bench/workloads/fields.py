@@ -1,4 +1,4 @@
-"""Fields on a row-standardised size x size rook lattice, with rho = 0.7."""
+"""Fields on a size x size rook lattice, with rho at 0.7 of its bound."""
 
 from functools import partial
 
@@ -8,17 +8,12 @@ from scipy import sparse
 from bench import Faster, Limit, Ours, Peer, Workload, close, inputs
 
 RHO, PRODUCTS = 0.7, 20
+BINARY_RHO = RHO / 4
 
 
 def lattice_and_vector(side):
     x = np.random.default_rng(0).normal(size=side * side)
     return {"graph": inputs.rook_graph(side), "side": side, "x": x}
-
-
-def fresh_field(kind, data):
-    import arealfast as af
-
-    return getattr(af, kind)(af.Weights.lattice((data["side"],) * 2).standardize("row"), RHO)
 
 
 def repeat(product, data, clock):
@@ -30,7 +25,10 @@ def repeat(product, data, clock):
 
 
 def multiply_ours(data, clock):
-    return repeat(fresh_field("SARField", data).precision_matvec, data, clock)
+    import arealfast as af
+
+    w = af.Weights.lattice((data["side"],) * 2).standardize("row")
+    return repeat(af.SARField(w, RHO).precision_matvec, data, clock)
 
 
 def multiply_scipy(formed, data, clock):
@@ -41,9 +39,29 @@ def multiply_scipy(formed, data, clock):
     return repeat((At @ A).dot if formed else lambda x: At @ (A @ x), data, clock)
 
 
+def precision_spectrum(side):
+    """Return the eigenvalue of I - BINARY_RHO A for each pair of sine waves."""
+    waves = 2 * np.cos(np.pi * np.arange(1, side + 1) / (side + 1))
+    return 1 - BINARY_RHO * np.add.outer(waves, waves)
+
+
+def check_power(draws, side, bands=8):
+    """In each band of eigenvalues, the whitened sine transform must have a mean square of one."""
+    from scipy.fft import dstn
+
+    spectrum = precision_spectrum(side).ravel()
+    power = sum(dstn(draw.reshape(side, side), 1, norm="ortho").ravel() ** 2 for draw in draws)
+    for band in np.array_split((power * spectrum)[np.argsort(spectrum)] / len(draws), bands):
+        np.testing.assert_allclose(band.mean(), 1, atol=5 * np.sqrt(2 / (len(draws) * len(band))))
+
+
 def sample(data, clock):
+    import arealfast as af
+
     with clock:
-        draws = fresh_field("CARField", data).sample(10, rng=0)
+        w = af.Weights.lattice((data["side"],) * 2)
+        draws = af.CARField(w, BINARY_RHO).sample(10, rng=0)
+    check_power(draws, data["side"])
     return {"mean": draws.mean()}
 
 
@@ -67,7 +85,8 @@ WORKLOADS = [
     ),
     Workload(
         name="field-samples",
-        description="Ten exact samples of a CAR, from building its weights on.",
+        description="Ten exact samples of a CAR, from building its weights on, checked against the "
+        "closed form of its spectrum.",
         inputs=lattice_and_vector,
         small=50,
         sizes=[1000],
