@@ -3,6 +3,7 @@
 import os
 import pickle
 import tempfile
+import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,7 @@ import threadpoolctl
 
 from arealfast._errors import InputTypeError
 from arealfast._extras import is_instance, require
+from arealfast._progress import stoppable
 from arealfast._resources import resolve_workers
 
 _Shared = TypeVar("_Shared")
@@ -39,7 +41,8 @@ def map_batches(
     `function` must be importable, and must not change `shared`, which reaches each worker once.
     `batches` is read only a little ahead. Without an executor the batches run here, on `workers`
     threads. With one, `workers` is the threads of each task; by default the tasks that run at one
-    time share the cores. Closing the iterator, or an error, cancels the tasks not yet started.
+    time share the cores. Closing the iterator, or an error, cancels the tasks not yet started,
+    and on a thread pool stops the running ones.
     """
     if executor is None:
         threads = resolve_workers(workers)
@@ -114,6 +117,11 @@ def _run_task(function: Any, shared: Any, threads: int, caller: int, batch: Any)
         return function(shared, batch, threads)
 
 
+def _run_until(abandoned: threading.Event, task: Callable[[Any], Any], batch: Any) -> Any:
+    with stoppable(abandoned):
+        return task(batch)
+
+
 @lru_cache(maxsize=2)
 def _fetch_file(path: str) -> Any:
     return pickle.loads(Path(path).read_bytes())
@@ -132,6 +140,10 @@ def _on_pool(
                 pickle.dump(shared, file, pickle.HIGHEST_PROTOCOL)
             shared = _Parcel(_fetch_file, str(path))
         task = partial(_run_task, function, shared, threads, os.getpid())
+        if isinstance(executor, futures.ThreadPoolExecutor):
+            abandoned = threading.Event()
+            cleanup.callback(abandoned.set)
+            task = partial(_run_until, abandoned, task)
         yield lambda batch: executor.submit(task, batch)
 
 

@@ -1,10 +1,12 @@
-"""The `progress=` argument of long calls."""
+"""The `progress=` argument of long calls, and stopping those that nobody waits for."""
 
 import importlib.util
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 from arealfast._checks import flag
@@ -13,6 +15,26 @@ from arealfast._extras import require
 Advance: TypeAlias = Callable[[int], None]
 
 _QUIET_SECONDS = 2.0
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+
+
+class _Abandoned(BaseException):
+    """The caller has stopped waiting for this thread's work."""
+
+
+@contextmanager
+def stoppable(abandoned: threading.Event) -> Iterator[None]:
+    """Let an event stop this thread's kernels. Ctrl-C itself reaches only the main thread."""
+    token = _abandoned.set(abandoned)
+    try:
+        yield
+    finally:
+        _abandoned.reset(token)
+
+
+def stop_if_abandoned() -> None:
+    if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
+        raise _Abandoned
 
 
 def _someone_is_watching() -> bool:
