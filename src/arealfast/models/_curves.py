@@ -57,6 +57,10 @@ class Curve(ExactLogDet):
         self._true_ends[side] = find(self.workers)
         return self.ends() != before
 
+    def learn_ends(self) -> None:
+        for side in {-1, 1} - self._true_ends.keys():
+            self._learn_end(side)
+
     def _provisional_end(self, side: int) -> float:
         # No eigenvalue of non-negative weights exceeds the largest real one in size.
         upper = self.resolvent.upper_bound(self.workers)

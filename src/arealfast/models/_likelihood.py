@@ -97,6 +97,10 @@ class Likelihood:
             for filter, curve in self.logdets.items()
             if isinstance(curve, Curve) and filter.names[0] in self.free
         }
+        ma = self.curves.get(self.structure.ma.names[0]) if self.structure.ma else None
+        # Each point costs a factorisation, which outside the true interval would need pivoting.
+        if ma and type(self.data) is SolvedReduction and ma.resolvent.symmetry:
+            ma.learn_ends()
 
     def _choose_reduction(self) -> Reduction | MarginalReduction:
         problem, ma, workers = self.problem, self.structure.ma, self.options.workers
