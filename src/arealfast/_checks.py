@@ -6,6 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from arealfast._errors import InputError, InputTypeError
 from arealfast._types import Floats
@@ -60,6 +61,8 @@ def generator(rng: Any) -> np.random.Generator:
 
 def real_array(values: Any, name: str) -> Floats:
     """Return `values` as float64, with masked entries as NaN. It may share the caller's memory."""
+    if sparse.issparse(values):
+        raise InputTypeError(f"{name} must be a dense array, but it is sparse. Call its toarray().")
     try:
         array = np.asanyarray(values)
         # NumPy would parse text and drop imaginary parts.

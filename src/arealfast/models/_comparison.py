@@ -97,4 +97,5 @@ def nested_test(first: Fit, second: Fit) -> ChiSquaredTest:
             "apply. Use af.compare."
         )
     statistic = max(2 * (large.llf - small.llf), 0.0)
-    return ChiSquaredTest("Likelihood-ratio test", statistic, large.n_params - small.n_params)
+    df, styles = large.n_params - small.n_params, large._problem.setting.styles()
+    return ChiSquaredTest("Likelihood-ratio test", statistic, df, styles)

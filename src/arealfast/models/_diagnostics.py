@@ -88,11 +88,11 @@ def lm_tests(y: Any, X: Any, w: Weights, *, intercept: bool = True) -> LMTests:
     else:
         warn("These regressors cannot tell a lag from spatial errors: the robust tests are NaN.")
     return LMTests(
-        ChiSquaredTest("error", error**2 / trace, 1),
-        ChiSquaredTest("lag", (error + excess) ** 2 / (shift + trace), 1),
-        ChiSquaredTest("robust_error", robust_error, 1),
-        ChiSquaredTest("robust_lag", robust_lag, 1),
-        ChiSquaredTest("sarma", robust_lag + error**2 / trace, 2),
+        ChiSquaredTest("error", error**2 / trace, 1, w.style),
+        ChiSquaredTest("lag", (error + excess) ** 2 / (shift + trace), 1, w.style),
+        ChiSquaredTest("robust_error", robust_error, 1, w.style),
+        ChiSquaredTest("robust_lag", robust_lag, 1, w.style),
+        ChiSquaredTest("sarma", robust_lag + error**2 / trace, 2, w.style),
         w.style,
     )
 

@@ -10,8 +10,9 @@ from arealfast._progress import Advance
 from arealfast._resources import resolve_workers
 from arealfast.models._likelihood import Likelihood, Options
 from arealfast.models._lockstep import maximize_together
-from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2, Problem, Structure
+from arealfast.models._problem import Problem
 from arealfast.models._search import Estimate, maximize
+from arealfast.models._structure import ISLANDS, NUGGET, SIGMA2, Structure
 
 Outcome: TypeAlias = tuple[Estimate, tuple[str, ...]]
 """A maximum, and the warnings that go with it."""

@@ -30,13 +30,19 @@ class CAR(Model):
 
     @staticmethod
     def pettitt(y: Any, X: Any, w: Weights, **options: Any) -> CAR:
-        """Return Pettitt's CAR on symmetric weights, which is valid for any real `phi`."""
+        """Return Pettitt's CAR on symmetric weights, which is valid for any real `phi`.
+
+        `y`, `X`, `w` and the `options` are as for `CAR`, less `variances`.
+        """
         return _PettittCAR(y, X, w, **options)
 
 
 class _PettittCAR(CAR):
     _title = "Pettitt's CAR errors"
     _terms = (Term("conditional", "phi"),)
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace(type(self).__name__, "CAR.pettitt", 1)
 
     def _filter(
         self, term: Term, weights: Mapping[str, tuple[Weights, ...]], arguments: Mapping[str, Any]
@@ -77,7 +83,10 @@ class SpatialLag(Model):
 
 
 class SAC(Model):
-    """A spatial lag with SAR errors, which use `w_error` if that is given."""
+    """A spatial lag with SAR errors, which use `w_error` if that is given.
+
+    The `options` are the keywords below.
+    """
 
     _title = "Spatial lag with SAR errors"
     _terms = (Term("lag", "rho_lag"), Term("ar", "rho_error", "w_error"))
@@ -99,7 +108,10 @@ class OLS(Model):
 
 
 class SLX(Model):
-    """Regression on X and W X, with independent errors."""
+    """Regression on X and W X, with independent errors.
+
+    `durbin` is True by default, and the `options` are the other keywords below.
+    """
 
     _title = "Lagged regressors"
 

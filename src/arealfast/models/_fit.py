@@ -28,9 +28,10 @@ from arealfast.models._information import (
     uncertainty,
 )
 from arealfast.models._likelihood import Options
-from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2, Problem
+from arealfast.models._problem import Problem
 from arealfast.models._search import Estimate
 from arealfast.models._significance import ChiSquaredTest, critical_z, two_sided
+from arealfast.models._structure import ISLANDS, NUGGET, SIGMA2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -240,7 +241,8 @@ class Fit(Result):
         if not (null := no_dependence(self._problem, self._options)):
             raise InputError("This fit estimates no spatial parameter. Give another fit to test.")
         gain = self.llf - with_fixed(self._problem, self._options, null).llf
-        return ChiSquaredTest("Likelihood-ratio test", max(2 * gain, 0.0), len(null))
+        styles = self._problem.setting.styles()
+        return ChiSquaredTest("Likelihood-ratio test", max(2 * gain, 0.0), len(null), styles)
 
     def profile(self, rhos: Any, name: str | None = None, *, progress: bool | None = None) -> Any:
         """Return the log-likelihood at each of `rhos`, maximised over the other parameters.

@@ -9,7 +9,7 @@ from arealfast._types import Floats
 from arealfast.models._covariance import Covariance
 from arealfast.models._filters import Filter, PettittFilter
 from arealfast.models._prediction import mean_of_y
-from arealfast.models._problem import ISLANDS
+from arealfast.models._structure import ISLANDS
 from arealfast.weights import Weights
 
 

@@ -18,9 +18,10 @@ from arealfast.linalg._traces import SE_TOLERANCE
 from arealfast.models._covariance import Covariance
 from arealfast.models._filters import SingleFilter
 from arealfast.models._likelihood import Options
-from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2, Problem
+from arealfast.models._problem import Problem
 from arealfast.models._search import Estimate
 from arealfast.models._slopes import Slopes
+from arealfast.models._structure import ISLANDS, NUGGET, SIGMA2
 
 EXACT_SITES = 1000
 _FIRST_COLOURS = 8

@@ -14,8 +14,9 @@ from arealfast.models._axes import Axis, Line, Positive, Ray, axis_between
 from arealfast.models._covariance import MarginalReduction
 from arealfast.models._curves import Curve, logdet_for
 from arealfast.models._filters import PettittFilter, Points, SingleFilter, Values
-from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2, Problem
+from arealfast.models._problem import Problem
 from arealfast.models._reduction import ExpandedReduction, Reduction, SolvedReduction
+from arealfast.models._structure import ISLANDS, NUGGET, SIGMA2
 
 _LEAST_EXPANDED_SITES = 5000
 

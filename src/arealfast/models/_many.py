@@ -81,7 +81,7 @@ def fit_many(
     method, fixed, workers, progress
         As for the model's `fit`.
     **options
-        The model's other arguments, such as `durbin`.
+        The model's other arguments, such as `durbin`; `missing` cannot be "drop".
 
     Returns
     -------
@@ -116,7 +116,7 @@ def fit_many(
             names = responses.names[len(fits) : len(fits) + len(outcomes)]
             for problem, outcome in zip(block.problems(setting, names), outcomes, strict=True):
                 if isinstance(outcome, str):
-                    fits.append(Unfitted.of(problem, shared[1], outcome))
+                    fits.append(Unfitted._of(problem, shared[1], outcome))
                 else:
                     fits.append(Fit(problem, shared[1], *outcome))
             advance(len(outcomes))

@@ -21,7 +21,8 @@ from arealfast.linalg._factor import Factor
 from arealfast.linalg._links import canonical, scaled
 from arealfast.linalg._pencil import Pencil
 from arealfast.models._filters import Filter, Values
-from arealfast.models._problem import NUGGET, Problem
+from arealfast.models._problem import Problem
+from arealfast.models._structure import NUGGET
 
 
 class Marginal(ABC):

@@ -22,7 +22,8 @@ from arealfast.models._estimation import estimate_each, read_options
 from arealfast.models._filters import Filter, named_filter
 from arealfast.models._fit import Fit
 from arealfast.models._formula import formula_data
-from arealfast.models._problem import Problem, Setting, Structure
+from arealfast.models._problem import Problem, Setting
+from arealfast.models._structure import Structure
 from arealfast.weights import Weights
 from arealfast.weights._data import SiteData, require_finite, site_name
 
@@ -192,6 +193,7 @@ class Model:
         """Build the model from a formula such as "crime ~ income + C(region)" and a table.
 
         `data` is a pandas or polars frame, or a dict of columns. It needs the `formula` extra.
+        `w` and the `options` are as for the model itself.
         """
         y, X = formula_data(formula, data, options.pop("intercept", True))
         return cls(y, X, w, intercept=False, **options)

@@ -16,7 +16,7 @@ from arealfast._progress import Advance
 from arealfast._types import Floats
 from arealfast.models._estimation import with_fixed
 from arealfast.models._likelihood import Likelihood
-from arealfast.models._problem import ISLANDS, NUGGET
+from arealfast.models._structure import ISLANDS, NUGGET
 
 if TYPE_CHECKING:
     from arealfast.models._fit import Fit

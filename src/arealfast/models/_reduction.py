@@ -15,7 +15,8 @@ from arealfast._resources import require_memory
 from arealfast._types import Floats, Integers
 from arealfast.linalg._tall import small_triangles, triangular_factor
 from arealfast.models._filters import Points, SingleFilter
-from arealfast.models._problem import ISLANDS, Problem
+from arealfast.models._problem import Problem
+from arealfast.models._structure import ISLANDS
 
 _EXPANSION_ORDER = 10
 _EXPANSION_ERROR = 1e-7  # in the deviance

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,7 @@ from arealfast.weights._data import SiteData, site_name
 
 _BLOCK_VALUES = 1 << 22
 _BLOCK_WIDTHS = (4, 128)
+_BYTES_OF_A_FIT = 2000
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,6 @@ class Responses:
 
     def blocks(self, allow_missing: bool, most_columns: int | None) -> list[Block]:
         """Copy the columns, refusing values that are not finite."""
-        if not sparse.issparse(self.table):
-            require_memory(self.table.nbytes, "A copy of these responses", "Fit fewer at a time.")
         width = int(np.clip(_BLOCK_VALUES // self.n // 4 * 4, *_BLOCK_WIDTHS))
         width = min(width, most_columns or width)
         starts = range(0, len(self.names), width)
@@ -94,6 +94,10 @@ def _sparse_table(Y: Any, w: Weights | None) -> SiteData:
 
 
 def read_responses(Y: Any, w: Weights | None) -> Responses:
+    shape = getattr(Y, "shape", (0,))
+    values = Y.nnz if sparse.issparse(Y) else math.prod(shape)
+    needed = 8.0 * values + _BYTES_OF_A_FIT * math.prod(shape[1:])
+    require_memory(needed, "The fits of these responses", "Fit fewer at a time.")
     data = _sparse_table(Y, w) if sparse.issparse(Y) else read_table(Y, w, "Y")
     table = data.values if data.values.ndim == 2 else data.values[:, None]
     if 0 in table.shape:

@@ -14,8 +14,8 @@ from arealfast.models._curves import EstimatedCurve
 from arealfast.models._filters import Values
 from arealfast.models._likelihood import Likelihood
 from arealfast.models._newton import Minimum, minimize
-from arealfast.models._problem import ISLANDS, SIGMA2
 from arealfast.models._reduction import ExpandedReduction
+from arealfast.models._structure import ISLANDS, SIGMA2
 
 _MOST_ADAPTATIONS = 8
 _MOST_CORRECTIONS = 40

@@ -28,11 +28,12 @@ def critical_z(alpha: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChiSquaredTest(Result):
-    """A `statistic`, its degrees of freedom `df`, and its `pvalue`."""
+    """A `statistic`, its degrees of freedom `df`, its `pvalue`, and the `style` of the weights."""
 
     name: str
     statistic: float
     df: int
+    style: str
 
     @property
     def pvalue(self) -> float:
@@ -44,7 +45,7 @@ class ChiSquaredTest(Result):
         return {"statistic": self.statistic, "df": self.df, "pvalue": self.pvalue}
 
     def summary(self) -> Summary:
-        return Summary.of(self.name, self._facts())
+        return Summary.of(self.name, {"Weights": self.style} | self._facts())
 
     def to_frame(self) -> Any:
         return require("pandas").DataFrame(self._facts(), index=[self.name])

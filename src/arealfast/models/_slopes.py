@@ -14,7 +14,7 @@ import numpy as np
 from arealfast._types import Floats
 from arealfast.models._covariance import Covariance
 from arealfast.models._filters import Filter, SingleFilter
-from arealfast.models._problem import ISLANDS, NUGGET, SIGMA2
+from arealfast.models._structure import ISLANDS, NUGGET, SIGMA2
 
 
 class Slopes:

@@ -22,7 +22,7 @@ class Unfitted(Fit):
     """Its numbers are NaN, and the methods that would compute more give the reason."""
 
     @classmethod
-    def of(cls, problem: Problem, options: Options, reason: str) -> Unfitted:
+    def _of(cls, problem: Problem, options: Options, reason: str) -> Unfitted:
         width = len(problem.setting.names) + 1
         estimate = Estimate(
             values=dict.fromkeys(problem.structure.names, math.nan),
