@@ -61,8 +61,9 @@ def test_global_statistics_equal_esda_and_leave_its_stream_alike(kind, name, dat
     ],
 )
 def test_local_statistics_equal_esda(kind, name, options, skip):
-    ours, _, theirs, _ = both(name, [Y], kind, **options)
+    ours, our_next, theirs, their_next = both(name, [Y], kind, **options)
     assert_same_attributes(ours, theirs, skip=[*OBJECTS, *skip])
+    assert our_next == their_next
 
 
 def test_many_batches_and_blocks_replay_the_stream():

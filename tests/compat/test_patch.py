@@ -1,3 +1,4 @@
+import inspect
 import json
 import os
 import subprocess
@@ -53,6 +54,34 @@ def test_options_that_we_lack_go_to_pysal(patched):
     points = np.random.default_rng(0).random((9, 2))
     assert type(libpysal.weights.KNN(points, 4, p=1)) is libpysal.weights.KNN
     assert compat.weights.Kernel is libpysal.weights.Kernel
+
+
+def test_arguments_of_a_later_pysal_go_to_it(monkeypatch):
+    def initialize(self, y, w, alternative=None):
+        self.alternative = alternative
+
+    monkeypatch.setattr(Moran, "__init__", initialize)
+    monkeypatch.setattr(
+        libpysal.graph.Graph, "build_knn", classmethod(lambda cls, data, k, new: new)
+    )
+    compat.patch()
+    try:
+        w = libpysal.weights.lat2W()
+        assert Moran(Y, w, alternative="greater").alternative == "greater"
+        assert isinstance(Moran(Y, w), compat.esda.Moran)
+        assert libpysal.graph.Graph.build_knn(None, 2, new="option") == "option"
+    finally:
+        compat.unpatch()
+
+
+def test_signatures_equal_pysals():
+    def parameters(function):
+        listed = inspect.signature(function).parameters.values()
+        return [(p.name, getattr(p.default, "__name__", p.default), p.kind) for p in listed]
+
+    for ours, theirs in ((compat.esda, esda), (compat.spreg, spreg)):
+        for name in ours.__all__:
+            assert parameters(getattr(ours, name)) == parameters(getattr(theirs, name)), name
 
 
 def test_an_untested_version_gets_a_warning(monkeypatch):

@@ -6,6 +6,7 @@ were imported earlier, `isinstance` checks and subclasses all go on working.
 
 import functools
 import importlib
+import inspect
 import sys
 import threading
 from collections.abc import Iterator
@@ -36,15 +37,27 @@ def _standing_for(old: Any, new: Any) -> Any:
     return new
 
 
+def _accepts(function: Any, /, *args: Any, **kwargs: Any) -> bool:
+    """Another version of PySAL may have arguments that ours lacks."""
+    try:
+        inspect.signature(function).bind(*args, **kwargs)
+    except TypeError:
+        return False
+    return True
+
+
 def _initializer(theirs: Any, ours: Any) -> Any:
     old = theirs.__init__
     # This one needs no methods of ours, so it can also fill in PySAL's Moran_Local_Rate.
     for_subclasses = ours.__init__ if theirs.__name__ == "Moran_Local" else old
 
     def initialize(self: Any, /, *args: Any, **kwargs: Any) -> None:
-        if type(self) is theirs:
-            self.__class__ = ours
-        (ours.__init__ if isinstance(self, ours) else for_subclasses)(self, *args, **kwargs)
+        chosen = old
+        if _accepts(ours.__init__, self, *args, **kwargs):
+            if type(self) is theirs:
+                self.__class__ = ours
+            chosen = ours.__init__ if isinstance(self, ours) else for_subclasses
+        chosen(self, *args, **kwargs)
 
     return _standing_for(old, initialize)
 
@@ -53,13 +66,18 @@ def _constructor(theirs: Any, name: str, fast: Any) -> Any:
     old = vars(theirs)[name].__func__
 
     def construct(cls: Any, /, *args: Any, **kwargs: Any) -> Any:
-        return fast(*args, **kwargs) if cls is theirs else old(cls, *args, **kwargs)
+        if cls is theirs and _accepts(fast, *args, **kwargs):
+            return fast(*args, **kwargs)
+        return old(cls, *args, **kwargs)
 
     return classmethod(_standing_for(old, construct))
 
 
 def _function(old: Any, fast: Any) -> Any:
-    return _standing_for(old, lambda *args, **kwargs: fast(*args, **kwargs))
+    def call(*args: Any, **kwargs: Any) -> Any:
+        return (fast if _accepts(fast, *args, **kwargs) else old)(*args, **kwargs)
+
+    return _standing_for(old, call)
 
 
 def _replacements(module: str) -> Iterator[tuple[Any, str, Any]]:

@@ -1,5 +1,6 @@
 """esda's conditional permutation test: each site keeps its value, and its neighbours are drawn."""
 
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +11,7 @@ from arealfast._errors import InputError
 from arealfast._kernels import permute
 from arealfast._resources import require_memory, resolve_workers
 from arealfast._types import Floats
+from arealfast.compat._pysal import installed
 from arealfast.explore._conditional import conditional_sums, split_diagonal
 from arealfast.explore._replay import replayed_table
 
@@ -38,6 +40,16 @@ def _stream(seed: int | None) -> np.random.RandomState:
         raise InputError(f"seed must be a whole number below 2**32, not {seed!r}.") from error
 
 
+def _table(n: int, width: int, permutations: int, seed: int | None) -> Any:
+    stream = _stream(seed)
+    table = replayed_table(n, width, permutations, stream)
+    # An esda that runs without numba draws from the global generator, which goes on from here.
+    crand = installed("esda.crand")
+    if crand is not None and inspect.isfunction(getattr(crand, "vec_permutations", None)):
+        np.random.set_state(stream.get_state())  # noqa: NPY002
+    return table
+
+
 def conditional_test(
     z: Floats,
     matrix: sparse.csr_array,
@@ -54,7 +66,7 @@ def conditional_test(
     if keep:
         require_memory(8.0 * n * permutations, "The draws", "Pass keep_simulations=False.")
     counts = np.diff(links.indptr)
-    table = replayed_table(n, int(counts.max()), permutations, _stream(seed))
+    table = _table(n, int(counts.max()), permutations, seed)
     offsets = factors * diagonal * z if form == permute.LINEAR else np.zeros(n)
     kept, workers = (offsets, factors) if keep else None, resolve_workers(None)
     sums = conditional_sums(
