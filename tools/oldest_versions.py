@@ -7,3 +7,5 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 for requirement in project["dependencies"]:
     if ";" not in requirement:
         print(requirement.replace(">=", "=="))
+# Later versions install beside this SciPy, and then refuse to use it.
+print("pandas<3")

@@ -175,7 +175,7 @@ def global_test(n):
 @call(30, 6_000, 200_000)
 def many_variables(n):
     w, Y = irregular(n), noise(n, 100)
-    tables = Y, sparse.csc_array(Y * (Y > 1))
+    tables = Y, sparse.csc_array(Y * (Y > 0))
     return lambda workers: [af.geary(t, w, 9, rng=0, workers=workers).simulated for t in tables]
 
 
@@ -255,7 +255,8 @@ def directed_field(n):
 @call(1_000, 5_000, tolerance=ROUNDING)
 def products(n):
     fields = [af.SARField(w, 0.2) for w in (irregular(n), grid(n))]
-    return lambda workers: [f.precision_matvec(noise(f.n, 30), workers=workers) for f in fields]
+    pairs = [(field, noise(field.n, 30)) for field in fields]
+    return lambda workers: [field.precision_matvec(x, workers=workers) for field, x in pairs]
 
 
 @call(30, 5_000, 1_000_000, tolerance=ROUNDING)
