@@ -3,6 +3,7 @@
 from cpython.exc cimport PyErr_CheckSignals, PyErr_SetInterrupt
 
 from arealfast._errors import SizeError
+from arealfast._progress import stop_if_abandoned
 
 cdef extern from "runtime/isa.h":
     c_bool af_avx2_usable()
@@ -47,6 +48,7 @@ cdef class Run:
         af_run_end(&self.c)
 
     cdef int report(self, int64_t progress) except -1:
+        stop_if_abandoned()
         if self.advance is not None and progress > self.reported:
             self.advance(progress - self.reported)
             self.reported = progress
