@@ -4,17 +4,22 @@
 
 #include "runtime/random.h"
 
+/* Four streams give a batch of eight draws. A vector wider than a register would live in memory. */
 #ifdef __AVX2__
 #include <immintrin.h>
+enum { WIDTH = 4 };
+#else
+enum { WIDTH = 2 };
 #endif
-
-typedef uint64_t words __attribute__((vector_size(32)));
-typedef uint32_t halves __attribute__((vector_size(32), may_alias));
+enum { STREAMS = 4, VECTORS = STREAMS / WIDTH, BATCH = 2 * STREAMS };
 
 /* Places are drawn well before their use, so that drawing fills the waits for memory. */
-enum { BATCH = sizeof(halves) / sizeof(uint32_t), AHEAD = 8 * BATCH };
+enum { AHEAD = 8 * BATCH };
 
-/* af_random_bits for four streams at once. */
+typedef uint64_t words __attribute__((vector_size(8 * WIDTH)));
+typedef uint32_t halves __attribute__((vector_size(8 * WIDTH), may_alias));
+
+/* af_random_bits for a vector of streams. */
 static inline words random_words(words *s)
 {
     words sum = s[0] + s[3], bits = ((sum << 23) | (sum >> 41)) + s[0], shifted = s[1] << 17;
@@ -40,19 +45,24 @@ static inline bool scale_quickly(words bits, uint32_t first, uint32_t *places)
 #endif
 
 /* places[k] is uniform on 0 .. first + k. `spare` redraws the rare draw that would bias it. */
-static inline __attribute__((always_inline)) void draw_places(words *streams, af_stream *spare,
-                                                              uint32_t first, uint32_t *places)
+static inline __attribute__((always_inline)) void
+draw_places(words streams[VECTORS][4], af_stream *spare, uint32_t first, uint32_t *places)
 {
-    words bits = random_words(streams);
+#pragma GCC unroll 2
+    for (int v = 0; v < VECTORS; v++, first += 2 * WIDTH, places += 2 * WIDTH) {
+        words bits = random_words(streams[v]);
 #ifdef __AVX2__
-    if (__builtin_expect(scale_quickly(bits, first, places), true))
-        return;
+        if (__builtin_expect(scale_quickly(bits, first, places), true))
+            return;
 #endif
-    for (uint32_t k = 0, bound = first + 1; k < BATCH; k++, bound++) {
-        uint64_t product = (uint64_t)((halves)bits)[k] * bound;
-        places[k] = (uint32_t)(product >> 32);
-        if (__builtin_expect(af_is_surplus((uint32_t)product, bound), false))
-            places[k] = af_random_below(spare, bound);
+#pragma GCC unroll 8
+        for (uint32_t k = 0; k < 2 * WIDTH; k++) {
+            uint32_t bound = first + 1 + k, draw = (uint32_t)(bits[k / 2] >> (k % 2 * 32));
+            uint64_t product = (uint64_t)draw * bound;
+            places[k] = (uint32_t)(product >> 32);
+            if (__builtin_expect(af_is_surplus((uint32_t)product, bound), false))
+                places[k] = af_random_below(spare, bound);
+        }
     }
 }
 
@@ -67,11 +77,14 @@ void AF_VARIANT(af_shuffle)(uint64_t key, uint64_t counter, int32_t n, const dou
                             double *shuffled)
 {
     af_stream spare = af_stream_at(key, counter);
-    words seeds[4];
+    uint64_t seeds[4][STREAMS];
     for (int word = 0; word < 4; word++)
-        for (int lane = 0; lane < 4; lane++)
-            seeds[word][lane] = af_mix_bits(af_random_bits(&spare));
-    words streams[4] = {seeds[0], seeds[1], seeds[2], seeds[3]};
+        for (int stream = 0; stream < STREAMS; stream++)
+            seeds[word][stream] = af_mix_bits(af_random_bits(&spare));
+    words streams[VECTORS][4];
+    for (int v = 0; v < VECTORS; v++)
+        for (int word = 0; word < 4; word++)
+            memcpy(&streams[v][word], &seeds[word][v * WIDTH], sizeof(words));
 
     _Alignas(halves) uint32_t places[AHEAD];
     for (int32_t first = 0; first < n && first < AHEAD; first += BATCH)
