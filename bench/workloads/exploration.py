@@ -1,5 +1,7 @@
 """Local Moran with 999 permutations, and Moran's I for many sparse variables."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -61,22 +63,41 @@ def sparse_counts(n):
     return {"counts": counts, "weights": inputs.row_standardized(graph)}
 
 
-def many_ours(data, clock):
+def many_ours(layout, data, clock):
     import arealfast as af
 
-    w = af.Weights(data["weights"])
+    w, counts = af.Weights(data["weights"]), data["counts"].asformat(layout)
     with clock:
-        test = af.moran(data["counts"], w, permutations=0)
+        test = af.moran(counts, w, permutations=0)
     return {"statistic": test.statistic}
 
 
-def many_scanpy(data, clock):
+def many_scanpy(layout, data, clock):
     from scanpy.metrics import morans_i
 
-    graph, counts = sparse.csr_matrix(data["weights"]), sparse.csr_matrix(data["counts"])
+    graph = sparse.csr_matrix(data["weights"])
+    counts = sparse.csr_matrix(data["counts"]).asformat(layout)
     with clock:
         statistic = morans_i(graph, counts.T)
     return {"statistic": statistic}
+
+
+def sparse_workload(name, layout):
+    return Workload(
+        name=name,
+        description=f"Moran's I for {VARIABLES:,} variables, {DENSITY:.0%} filled, as {layout.upper()}.",
+        inputs=sparse_counts,
+        small=1000,
+        sizes=[100_000],
+        contenders=[
+            Ours("arealfast", partial(many_ours, layout)),
+            Peer(
+                "scanpy", partial(many_scanpy, layout), packages=["scanpy", "numba"], warm_up=True
+            ),
+        ],
+        agree={"statistic": close(1e-8, 1e-10)},
+        targets=[Faster(than="scanpy", size=100_000, target=3)],
+    )
 
 
 WORKLOADS = [
@@ -97,17 +118,6 @@ WORKLOADS = [
             Faster(than="pygeoda", size=100_000, target=1),
         ],
     ),
-    Workload(
-        name="moran-sparse",
-        description=f"Moran's I for {VARIABLES:,} variables that are {DENSITY:.0%} filled.",
-        inputs=sparse_counts,
-        small=1000,
-        sizes=[100_000],
-        contenders=[
-            Ours("arealfast", many_ours),
-            Peer("scanpy", many_scanpy, packages=["scanpy", "numba"], warm_up=True),
-        ],
-        agree={"statistic": close(1e-8, 1e-10)},
-        targets=[Faster(than="scanpy", size=100_000, target=3)],
-    ),
+    sparse_workload("moran-sparse", "csr"),
+    sparse_workload("moran-sparse-csc", "csc"),
 ]
