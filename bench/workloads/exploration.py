@@ -85,7 +85,7 @@ def many_scanpy(layout, data, clock):
 def sparse_workload(name, layout):
     return Workload(
         name=name,
-        description=f"Moran's I for {VARIABLES:,} variables, {DENSITY:.0%} filled, as {layout.upper()}.",
+        description=f"Moran's I for {VARIABLES:,} {layout.upper()} columns, {DENSITY:.0%} filled.",
         inputs=sparse_counts,
         small=1000,
         sizes=[100_000],

@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import tempfile
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
@@ -83,6 +84,22 @@ def test_an_error_comes_back_and_stops_the_rest(executor):
     with pytest.raises(ZeroDivisionError):
         list(map_batches(batch_jobs.divide, 1, batches, executor))
     assert next(batches) < 10
+
+
+def test_leaving_a_thread_pool_stops_its_running_kernels():
+    started, outcomes, w = threading.Event(), [], af.Weights.lattice((100, 100))
+
+    def task(shared, permutations, threads):
+        if permutations:
+            started.set()
+            outcomes.append(af.moran(np.arange(w.n), w, permutations, workers=threads))
+
+    with ThreadPoolExecutor(2) as pool:
+        results = map_batches(task, None, [0, 2_000_000], pool)
+        next(results)
+        started.wait()
+        results.close()
+    assert not outcomes
 
 
 def test_a_process_pool_leaves_no_file(processes, tmp_path, monkeypatch):
