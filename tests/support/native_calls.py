@@ -7,7 +7,6 @@ one at which its kernels start threads.
 
 import math
 import tempfile
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -200,11 +199,9 @@ def correlograms(n):
 
 @call(30, 3_000, 300_000)
 def replayed_permutations(n):
-    from arealfast.compat import esda, weights
+    from arealfast.compat import esda
 
-    with warnings.catch_warnings(action="ignore"):
-        w, y = weights.W.from_sparse(symmetric_matrix(n)), response(n)[0]
-    w.transform = "r"
+    w, y = irregular(n), response(n)[0]
     return lambda workers: [esda.Moran_Local(y, w, permutations=399, seed=1).z_sim]
 
 
