@@ -72,7 +72,7 @@ def test_the_result_prints_plots_and_pickles(model):
         axes = posterior.plot(ax)
         np.testing.assert_equal(axes[4].lines[1].get_ydata(), sigma2[1])
     posterior.plot()[0].figure.draw_without_rendering()
-    with pytest.raises(af.ArealError, match="two axes each"):
+    with pytest.raises(af.ArealError, match="that many axes"):
         posterior.plot(plt.subplots(2)[1])
     plt.close("all")
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from arealfast._errors import InputTypeError
+import numpy as np
+
+from arealfast._errors import InputError, InputTypeError
 from arealfast._extras import is_instance, require
 
 if TYPE_CHECKING:
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette, which stays distinct under each kind of colour blindness.
 BLUE, VERMILION = "#0072b2", "#d55e00"
+CYCLE = (BLUE, VERMILION, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 GREY, PALE = "#777777", "#e4e4e4"
 
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -34,6 +37,25 @@ def axes(ax: Axes | None) -> Axes:
     if not is_axes(ax):
         raise InputTypeError(f"ax must be one matplotlib Axes, or None, not {type(ax).__name__}.")
     return ax
+
+
+def panels(ax: Any, shape: tuple[int, int], size: tuple[float, float], **layout: Any) -> Any:
+    """Return a flat array of axes: on a new figure, within the subplot `ax`, or from an array."""
+    count, shared = shape[0] * shape[1], {k: layout.pop(k, False) for k in ("sharex", "sharey")}
+    if ax is None:
+        figure = matplotlib("pyplot").figure(figsize=size, layout="constrained")
+        return figure.add_gridspec(*shape, **layout).subplots(**shared).ravel()
+    if is_axes(ax) and ax.get_subplotspec() is not None:
+        ax.set_axis_off()
+        grid = ax.get_subplotspec().subgridspec(*shape, wspace=0.35, hspace=0.45, **layout)
+        return grid.subplots(**shared).ravel()
+    places = np.asarray(ax, dtype=object).ravel()
+    if len(places) < count or not all(map(is_axes, places)):
+        raise InputError(
+            f"This plot has {count} panels. Give ax that many axes, such as "
+            f"plt.subplots{shape}[1], or one subplot to divide."
+        )
+    return places[:count]
 
 
 def label_axes(ax: Axes, x: str, y: str) -> None:

@@ -13,7 +13,7 @@ from arealfast._types import Floats
 from arealfast.explore import moran
 from arealfast.plot import _marks
 from arealfast.plot._autocorrelation import moran_scatter
-from arealfast.plot._axes import is_axes, label_axes, matplotlib, rule
+from arealfast.plot._axes import label_axes, panels, rule
 from arealfast.plot._profile import profile
 
 if TYPE_CHECKING:
@@ -30,16 +30,17 @@ def fit_diagnostics(fit: Fit, w: Weights | None, ax: Any = None) -> Any:
     scaled = np.asarray(fit.resid_whitened) / np.sqrt(fit.sigma2)
     fitted = np.asarray(fit.fittedvalues)
     observed = ~np.isnan(scaled)
-    panels: list[Callable[..., Any]] = [
+    drawings: list[Callable[..., Any]] = [
         partial(_against_fitted, fitted[observed], scaled[observed]),
         partial(_quantiles, scaled[observed]),
     ]
     if w is not None and (test := _moran_test(scaled, w)) is not None:
-        panels.append(partial(_remaining_dependence, test))
+        drawings.append(partial(_remaining_dependence, test))
     if fit.spatial_params:
-        panels.append(partial(profile, fit))
-    places = _panel_axes(ax, len(panels))
-    for draw, place in zip(panels, places, strict=True):
+        drawings.append(partial(profile, fit))
+    rows, columns = (2, 2) if len(drawings) == 4 else (1, len(drawings))
+    places = panels(ax, (rows, columns), (4 * columns, 3.3 * rows))
+    for draw, place in zip(drawings, places, strict=True):
         draw(ax=place)
     return places
 
@@ -50,24 +51,6 @@ def _moran_test(residuals: Floats, w: Weights) -> Any:
         return moran(residuals, w, permutations=0, missing="drop")
     except InputError:
         return None
-
-
-def _panel_axes(ax: Any, count: int) -> Any:
-    shape = (2, 2) if count == 4 else (1, count)
-    if ax is None:
-        size = 4 * shape[1], 3.3 * shape[0]
-        return matplotlib("pyplot").subplots(*shape, figsize=size, layout="constrained")[1].ravel()
-    if is_axes(ax) and ax.get_subplotspec() is not None:
-        ax.set_axis_off()
-        grid = ax.get_subplotspec().subgridspec(*shape, wspace=0.35, hspace=0.45)
-        return grid.subplots().ravel()
-    places = np.asarray(ax, dtype=object).ravel()
-    if len(places) < count or not all(map(is_axes, places)):
-        raise InputError(
-            f"This fit has {count} panels. Give ax that many axes, such as "
-            f"plt.subplots{shape}[1], or one subplot to divide."
-        )
-    return places[:count]
 
 
 def _against_fitted(fitted: Floats, residuals: Floats, ax: Axes) -> None:
