@@ -36,7 +36,7 @@ TEXTS = {
     ".mtx": [
         "%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n2\n3\n",
         "%%MatrixMarket matrix coordinate pattern symmetric\n4 4 2\n2 1\n2 3\n",
-        '%%MatrixMarket matrix array integer general\n%arealfast-id [1, ["a", null]]\n1 1\n1\n',
+        '%%MatrixMarket matrix array integer general\n%arealfast-id [ 1 , ["a"] ]\n1 1\n1\n',
     ],
 }
 SUFFIXES = {"text": [".gal", ".gwt", ".kwt", ".mtx"], "npz": [".npz"]}

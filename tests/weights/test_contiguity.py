@@ -18,9 +18,7 @@ def links(shapes, *arguments, **options):
 def by_geos(shapes, rule, tolerance=0):
     a = np.array(shapes, dtype=object)[:, None]
     if rule == "rook":
-        found = shapely.relate_pattern(a, a.T, "T********") | shapely.relate_pattern(
-            a, a.T, "****1****"
-        )
+        found = np.vectorize(lambda code: code[0] != "F" or code[4] == "1")(shapely.relate(a, a.T))
     else:
         found = shapely.distance(a, a.T) <= tolerance if tolerance else shapely.intersects(a, a.T)
     return found & ~np.eye(len(a), dtype=bool)

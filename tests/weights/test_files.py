@@ -1,5 +1,6 @@
 import contextlib
 import datetime
+import functools
 import os
 from pathlib import Path
 
@@ -54,6 +55,12 @@ def test_a_round_trip_of_many_sites(tmp_path, suffix):
     back = af.Weights.read(tmp_path / f"w.{suffix}")
     assert back.ids == ids
     assert (back.sparse != w.sparse).nnz == 0
+
+
+def test_a_fault_deep_in_a_file_has_its_line(read):
+    text = "".join(f"{site} 1\n{site + 1}\n" for site in range(20_000))
+    with pytest.raises(af.ArealError, match="line 40001: the neighbour '20000' is not a site"):
+        read("w.gal", "20000\n" + text)
 
 
 @pytest.mark.parametrize("suffix", ["gal", "gwt", "kwt", "mtx"])
@@ -125,6 +132,7 @@ SAVED_FORMS = {
     "cr": lambda text: text.replace("\n", "\r"),
     "tabs": lambda text: text.replace(" ", "\t"),
     "padded": lambda text: text.replace(" ", " \xa0 ").replace("\n", "  \n "),
+    "wide_spaces": lambda text: text.replace("\n", "\u3000\n\ufeff").replace(" ", "\u2003"),
     "blank_lines": lambda text: "\n" + text.replace("\n", "\n\n"),
     "no_last_newline": lambda text: text.rstrip(),
     "dos_end": lambda text: text + "\x1a",
@@ -289,6 +297,9 @@ def test_matrix_market_patterns_and_scipy_s_reader(read):
         ("mtx", BANNER + "1000000000000 1000000000000 0\n", "line 2: the header claims"),
         ("mtx", BANNER + "2 2 1000000000000\n1 2 1\n", "line 3: the file ends after 1 of"),
         ("mtx", BANNER + "2 2 1\n0 1 1\n", "line 3: rows and columns are numbered from 1 to 2"),
+        ("mtx", BANNER.replace("general", "skew-symmetric") + "1 1 1\n1 1 5", "line 3: a skew"),
+        ("mtx", BANNER + "%arealfast-id {}\n1 1 0", "line 2: this is not text"),
+        ("mtx", BANNER + f"%arealfast-id {'[' * 101}{']' * 101}\n1 1 0", "line 2: this is not"),
         ("npz", "text", "is damaged"),
         ("shp", "", "must end in one of"),
     ],
@@ -310,6 +321,7 @@ def test_an_id_of_thousands_of_digits_stays_text(read):
         ("gwt", "New York"),
         ("mtx", datetime.date(2020, 1, 1)),
         ("npz", datetime.date(2020, 1, 1)),
+        ("npz", functools.reduce(lambda inner, _: (inner,), range(101), 0)),
     ],
 )
 def test_an_id_that_does_not_fit_leaves_the_old_file(tmp_path, suffix, label):

@@ -12,7 +12,7 @@ from arealfast._types import Floats
 from arealfast.plot._layouts import Grid, Layout, Polygons
 from arealfast.weights import Weights
 from arealfast.weights._data import table_data
-from arealfast.weights._geometry import first_unusable_row, read_geometries
+from arealfast.weights._geometry import first_unusable_row, holds_geometries, read_geometries
 from arealfast.weights._ids import describe_site
 
 CHOICES = "a GeoDataFrame, an (n, 2) array of points, or the shape or mask of a lattice"
@@ -29,7 +29,7 @@ def read_layout(geometry: Any, n: int) -> Layout:
     items = geometry if isinstance(geometry, tuple | list) else [geometry]
     if 0 < len(items) <= 3 and all(isinstance(item, numbers.Integral) for item in items):
         return _from_shape([whole_number(item, "Each length of a lattice", 1) for item in items], n)
-    if is_instance(geometry, "geopandas", "GeoDataFrame", "GeoSeries") or _lists_shapes(geometry):
+    if holds_geometries(geometry):
         return _from_shapes(geometry)
     if isinstance(geometry, np.ndarray) and geometry.dtype == bool and geometry.ndim == 2:
         rows, columns = np.nonzero(geometry)
@@ -39,13 +39,6 @@ def read_layout(geometry: Any, n: int) -> Layout:
         raise InputError(f"geometry has shape {table.values.shape}. Give {CHOICES}.")
     _require_finite(table.values)
     return Layout(table.values.copy(), table.index)
-
-
-def _lists_shapes(geometry: Any) -> bool:
-    if getattr(geometry, "ndim", 1) != 1 or not hasattr(geometry, "__len__"):
-        return False
-    first = next((item for item in geometry if item is not None), None)
-    return is_instance(first, "shapely", "Geometry")
 
 
 def _require_finite(xy: Floats) -> None:

@@ -14,7 +14,7 @@ from arealfast._extras import require
 from arealfast._types import Floats, Integers
 from arealfast.plot import _marks, _raster
 from arealfast.plot._axes import GREY, matplotlib
-from arealfast.weights._contiguity import _rings
+from arealfast.weights._geometry import find_rings
 from arealfast.weights._ids import id_array, rows_for_ids
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class Polygons(Layout):
         else:
             centres = np.add.reduceat(vertices, starts[:-1]) - vertices[starts[:-1]]
             centres /= vertex_counts[:, None] - 1
-        ring_starts, first_rings, owners = _rings(shapes, vertices, starts)
+        ring_starts, first_rings, owners = find_rings(shapes, vertices, starts)
         rings = {"ring_starts": ring_starts, "first_rings": first_rings, "owners": owners}
         return cls(centres, labels, is_geographic, vertices=vertices, **rings)
 

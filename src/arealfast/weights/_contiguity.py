@@ -11,8 +11,8 @@ from arealfast._extras import require
 from arealfast._kernels import graph
 from arealfast._progress import progress_bar
 from arealfast._resources import resolve_workers
-from arealfast._types import Floats, Integers
-from arealfast.weights._geometry import Geometries, first_unusable_row, read_geometries
+from arealfast._types import Integers
+from arealfast.weights._geometry import Geometries, find_rings, first_unusable_row, read_geometries
 from arealfast.weights._matrix import binary_matrix, require_room, row_of_entry
 from arealfast.weights._parts import Parts
 from arealfast.weights._points import checked_distance
@@ -44,31 +44,6 @@ def _areas(geometries: Geometries) -> tuple[NDArray[np.object_], Integers]:
     return shapes, shapely.get_num_coordinates(shapes)
 
 
-def _rings(
-    shapes: NDArray[np.object_], vertices: Floats, starts: Integers
-) -> tuple[Integers, Integers, Integers]:
-    """Return each ring's first vertex, and each polygon's first ring and site.
-
-    Shapely copies a geometry to take it apart, so it only gets those that may have several rings.
-    """
-    n, shapely = len(shapes), require("shapely", "geo")
-    single = graph.single_rings(vertices, starts)
-    if single.all():
-        return starts, np.arange(n + 1, dtype=np.int32), np.arange(n, dtype=np.int32)
-    compound = np.flatnonzero(~single)
-    polygons, owners = shapely.get_parts(shapes[compound], return_index=True)
-    rings, ring_polygons = shapely.get_rings(polygons, return_index=True)
-    lengths = shapely.get_num_coordinates(rings)
-    lengths, ring_polygons = lengths[lengths > 0], ring_polygons[lengths > 0]
-
-    sites = np.concatenate([np.flatnonzero(single), compound[owners[ring_polygons]]])
-    order = np.argsort(sites, kind="stable")
-    lengths = np.concatenate([np.diff(starts)[single], lengths])[order]
-    is_shell = np.concatenate([single[single], np.diff(ring_polygons, prepend=-1) > 0])[order]
-    first_rings = np.flatnonzero(np.append(is_shell, True)).astype(np.int32)
-    return np.append(0, np.cumsum(lengths)), first_rings, sites[order][is_shell].astype(np.int32)
-
-
 def contiguity(
     polygons: Any,
     rule: str,
@@ -84,13 +59,13 @@ def contiguity(
     geometries = read_geometries(polygons, ids)
     shapes, vertex_counts = _areas(geometries)
     vertices = require("shapely", "geo").get_coordinates(shapes)
-    starts = np.append(0, np.cumsum(vertex_counts, dtype=np.int64))
+    starts = np.append(0, np.cumsum(vertex_counts.astype(np.int64)))
     if (vertex := first_unusable_row(vertices)) is not None:
         raise InputError(
             f"{geometries.describe(row_of_entry(starts, vertex))} has the vertex "
             f"{tuple(vertices[vertex].tolist())}. Coordinates must be finite, and at most 1e100."
         )
-    ring_starts, first_rings, sites = _rings(shapes, vertices, starts)
+    ring_starts, first_rings, sites = find_rings(shapes, vertices, starts)
     polygon_map = graph.PolygonMap(
         vertices,
         ring_starts,

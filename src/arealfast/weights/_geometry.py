@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from arealfast._errors import InputError, InputTypeError
 from arealfast._extras import is_instance, require
-from arealfast._types import Floats
+from arealfast._kernels import graph
+from arealfast._types import Floats, Integers
 from arealfast.weights._ids import IdArray, checked_ids, describe_site
 from arealfast.weights._matrix import require_indexable
 
@@ -43,6 +44,16 @@ def first_unusable_row(coordinates: Floats) -> int | None:
     if coordinates.min() >= -LARGEST_COORDINATE and coordinates.max() <= LARGEST_COORDINATE:
         return None
     return int(np.argmin(np.all(np.abs(coordinates) <= LARGEST_COORDINATE, axis=1)))
+
+
+def holds_geometries(source: Any) -> bool:
+    if is_instance(source, "geopandas", "GeoDataFrame", "GeoSeries"):
+        return True
+    if getattr(source, "ndim", 1) != 1 or not hasattr(source, "__len__"):
+        return False
+    # The first may be missing.
+    firsts = (item for item in source if item is not None)
+    return is_instance(next(firsts, None), "shapely", "Geometry")
 
 
 def _shape_array(source: Any) -> NDArray[np.object_]:
@@ -85,3 +96,28 @@ def read_geometries(source: Any, ids: Any) -> Geometries:
         f"({np.count_nonzero(counts == 0)} of {len(shapes)} rows have none). "
         "Drop or repair such rows."
     )
+
+
+def find_rings(
+    shapes: NDArray[np.object_], vertices: Floats, starts: Integers
+) -> tuple[Integers, Integers, Integers]:
+    """Return each ring's first vertex, and each polygon's first ring and site.
+
+    Shapely copies a geometry to take it apart, so it only gets those that may have several rings.
+    """
+    n, shapely = len(shapes), require("shapely", "geo")
+    single = graph.single_rings(vertices, starts)
+    if single.all():
+        return starts, np.arange(n + 1, dtype=np.int32), np.arange(n, dtype=np.int32)
+    compound = np.flatnonzero(~single)
+    polygons, owners = shapely.get_parts(shapes[compound], return_index=True)
+    rings, ring_polygons = shapely.get_rings(polygons, return_index=True)
+    lengths = shapely.get_num_coordinates(rings)
+    lengths, ring_polygons = lengths[lengths > 0], ring_polygons[lengths > 0]
+
+    sites = np.concatenate([np.flatnonzero(single), compound[owners[ring_polygons]]])
+    order = np.argsort(sites, kind="stable")
+    lengths = np.concatenate([np.diff(starts)[single], lengths])[order]
+    is_shell = np.concatenate([single[single], np.diff(ring_polygons, prepend=-1) > 0])[order]
+    first_rings = np.flatnonzero(np.append(is_shell, True)).astype(np.int32)
+    return np.append(0, np.cumsum(lengths)), first_rings, sites[order][is_shell].astype(np.int32)

@@ -8,11 +8,16 @@ import numpy as np
 
 from arealfast._checks import finite_number, one_of
 from arealfast._errors import InputError
-from arealfast._extras import is_instance, require
+from arealfast._extras import require
 from arealfast._kernels import graph
 from arealfast._types import Floats, Integers
 from arealfast.weights._data import table_data
-from arealfast.weights._geometry import first_unusable_row, read_geometries, site_ids
+from arealfast.weights._geometry import (
+    first_unusable_row,
+    holds_geometries,
+    read_geometries,
+    site_ids,
+)
 from arealfast.weights._ids import IdArray, describe_site, rows_for_ids
 from arealfast.weights._matrix import require_indexable
 
@@ -60,16 +65,6 @@ def checked_distance(value: object, name: str) -> float:
     return distance
 
 
-def _holds_geometries(source: Any) -> bool:
-    if is_instance(source, "geopandas", "GeoDataFrame", "GeoSeries"):
-        return True
-    if getattr(source, "ndim", 1) != 1 or not hasattr(source, "__len__"):
-        return False
-    # The first may be missing.
-    firsts = (item for item in source if item is not None)
-    return is_instance(next(firsts, None), "shapely", "Geometry")
-
-
 def _centroids(shapes: Any) -> Floats:
     shapely = require("shapely", "geo")
     is_point = shapely.get_type_id(shapes) == 0
@@ -103,7 +98,7 @@ def read_points(source: Any, metric: str | None, ids: Any = None) -> Points:
     """Read coordinates or geometries; polygons stand for their centroids."""
     if metric is not None:
         one_of(metric, "metric", ("euclidean", "haversine"))
-    if _holds_geometries(source):
+    if holds_geometries(source):
         geometries = read_geometries(source, ids)
         coordinates, labels, crs = _centroids(geometries.shapes), geometries.ids, geometries.crs
         if crs is not None and crs.is_geographic and metric != "euclidean":

@@ -69,7 +69,7 @@ def inverse_distances(
 
 
 def distance_band(index: PointIndex, radius: float, power: float) -> Parts:
-    is_unbounded = isinstance(radius, float) and radius == math.inf
+    is_unbounded = isinstance(radius, float | np.floating) and radius == math.inf
     radius = radius if is_unbounded else checked_distance(radius, "radius")
     power, points = finite_number(power, "power"), index.points
     indices, indptr = index.within(radius, "Use a smaller radius, or Weights.knn.")

@@ -13,7 +13,7 @@ from arealfast.weights._files._text import Body, TextFile
 from arealfast.weights._matrix import is_binary, pattern_of, row_of_entry, row_starts, submatrix
 from arealfast.weights._parts import Parts
 
-_SITES_PER_WRITE = 1 << 14
+_LINES_PER_BLOCK = _SITES_PER_WRITE = 1 << 14
 
 
 def _misfit(body: Body, line: int, is_start: bool) -> InputError:
@@ -47,20 +47,35 @@ def _site_lines(body: Body, n: int) -> Booleans:
     return is_start
 
 
-def _links(body: Body, is_start: Booleans, sites: Integers, counts: Integers) -> sparse.csr_array:
-    n, position = len(sites), np.full(body.symbol_count, -1, np.int32)
-    position[sites] = np.arange(n, dtype=np.int32)
-    if (repeated := position[sites] != np.arange(n)).any():
+def _positions(body: Body, is_start: Booleans, sites: Integers) -> Integers:
+    """Return the position of the site that each symbol names, or -1."""
+    position, counted = (
+        np.full(body.symbol_count, -1, np.int32),
+        np.arange(len(sites), dtype=np.int32),
+    )
+    position[sites] = counted
+    if (repeated := position.take(sites) != counted).any():
         again = np.flatnonzero(sites == sites[repeated.argmax()])[1]
         (site,) = body.spell([sites[again]])
         raise body.fault(np.flatnonzero(is_start)[again], f"the id {site!r} is a duplicate.")
-    neighbors = body.symbols[np.repeat(~is_start, np.diff(body.line_starts))]
-    indices, indptr = position[neighbors], row_starts(counts, "Use a sparser graph.")
-    if (unknown := indices < 0).any():
-        link = int(unknown.argmax())
-        line = np.flatnonzero(is_start)[row_of_entry(indptr, link)] + 1
-        raise body.fault(line, f"the neighbour {body.spell([neighbors[link]])[0]!r} is not a site.")
-    matrix = sparse.csr_array((np.ones(len(indices), bool), indices, indptr), (n, n))
+    return position
+
+
+def _links(body: Body, is_start: Booleans, sites: Integers, counts: Integers) -> sparse.csr_array:
+    position, indptr = _positions(body, is_start, sites), row_starts(counts, "Use a sparser graph.")
+    indices, done = np.empty(indptr[-1], np.int32), 0
+    for first in range(0, body.line_count, _LINES_PER_BLOCK):
+        starts = body.line_starts[first : first + _LINES_PER_BLOCK + 1]
+        is_neighbor = np.repeat(~is_start[first : first + _LINES_PER_BLOCK], np.diff(starts))
+        neighbors = body.symbols[starts[0] : starts[-1]][is_neighbor]
+        found = indices[done : done + len(neighbors)] = position.take(neighbors)
+        if (unknown := found < 0).any():
+            line = np.flatnonzero(is_start)[row_of_entry(indptr, done + int(unknown.argmax()))] + 1
+            raise body.fault(
+                line, f"the neighbour {body.spell(neighbors[unknown][:1])[0]!r} is not a site."
+            )
+        done += len(found)
+    matrix = sparse.csr_array((np.ones(done, bool), indices, indptr), (len(sites),) * 2)
     matrix.sum_duplicates()
     return pattern_of(matrix)
 
@@ -70,7 +85,7 @@ def read(file: TextFile, ids: Any) -> Parts:
     body = Body(file, ends_in_value=False)
     is_start = _site_lines(body, header.n)
     firsts = body.line_starts[:-1][is_start]
-    sites, counts = body.symbols[firsts], body.numbers[body.symbols[firsts + 1]]
+    sites, counts = body.symbols[firsts], body.numbers.take(body.symbols[firsts + 1])
     matrix = _links(body, is_start, sites, counts)
     if ids is None:
         return Parts(matrix, typed_ids(body.spell(sites), header))

@@ -8,10 +8,13 @@ import numpy as np
 from arealfast._errors import InputError
 from arealfast.weights._ids import IdArray, describe_site
 
+# What one call can read, another must be able to write, print and pickle.
+_DEEPEST = 100
 
-def _plain(label: Any) -> Any:
-    if isinstance(label, tuple):
-        return [_plain(part) for part in label]
+
+def _plain(label: Any, depth: int = 0) -> Any:
+    if isinstance(label, tuple) and depth < _DEEPEST:
+        return [_plain(part, depth + 1) for part in label]
     if isinstance(label, np.number | np.bool_ | np.str_):
         label = label.item()
     if label is None or type(label) in (str, int, float, bool):
@@ -33,6 +36,10 @@ def encode_ids(ids: IdArray) -> list[str]:
     return encoded
 
 
-def decode_id(label: Any) -> Any:
-    """Turn parsed JSON into an id."""
-    return tuple(map(decode_id, label)) if isinstance(label, list) else label
+def decode_id(label: Any, depth: int = 0) -> Any:
+    """Turn parsed JSON into an id, or raise a ValueError."""
+    if not isinstance(label, list | dict):
+        return label
+    if isinstance(label, dict) or depth == _DEEPEST:
+        raise ValueError("an id is not text, a number or a tuple of them")
+    return tuple(decode_id(part, depth + 1) for part in label)

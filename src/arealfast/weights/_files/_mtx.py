@@ -43,7 +43,9 @@ def _read_comments(file: TextFile) -> tuple[list[Any], list[str]]:
             try:
                 ids.append(decode_id(json.loads(line.removeprefix(_ID_COMMENT))))
             except (ValueError, RecursionError) as error:
-                raise file.fault(file.start, "this id is not valid JSON.") from error
+                raise file.fault(
+                    file.start, "this is not text, a number or a list of them in JSON."
+                ) from error
     return ids, line.split()
 
 
@@ -94,6 +96,8 @@ def read(file: TextFile, given_ids: Any) -> Parts:
     else:
         # Some writers list the upper triangle, or both.
         sign = 1 if symmetry == "symmetric" else -1
+        if sign < 0 and (on_diagonal := (rows == columns) & (values != 0)).any():
+            raise body.fault(on_diagonal.argmax(), "a skew-symmetric matrix has a zero diagonal.")
         values = np.where(rows < columns, sign * values, values)
         rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
         lines = body.distinct_links(rows, columns, values, n)

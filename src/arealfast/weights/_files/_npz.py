@@ -84,7 +84,7 @@ def _matrix(archive: Archive, n: int, prefix: str = "") -> sparse.csr_array:
 def _ids(archive: Archive, n: int) -> IdArray | None:
     if "ids_json" in archive:
         text = archive.array("ids_json", "u", _MOST_BYTES_PER_ID * n).tobytes()
-        return checked_ids(decode_id(json.loads(text)), n)
+        return checked_ids(decode_id(json.loads(text), depth=-1), n)
     return checked_ids(archive.array("ids", "i", 8 * n), n) if "ids" in archive else None
 
 

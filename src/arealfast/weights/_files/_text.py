@@ -25,6 +25,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _LINE = re.compile(rb"[^\x00-\x20][^\n]*")
+# Unicode's other spaces, and byte-order marks, which joining files leaves in the middle.
+_WIDE_BLANKS = re.compile("[\x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000\ufeff]")
 _MEMORY_PER_BYTE = 8
 _LINKS_PER_WRITE = 1 << 16
 
@@ -61,8 +63,8 @@ class TextFile:
         require_memory(needed, f"Reading {self.name}", "Use a machine with more memory.")
         self.data = path.read_bytes()
         if encoding is not None or not self.data.isascii() or b"\0" in self.data[:2]:
-            text = _decoded(self.data, encoding, self.name).lstrip("\ufeff")
-            self.data = text.replace("\xa0", " ").encode(errors="replace")
+            text = _decoded(self.data, encoding, self.name)
+            self.data = _WIDE_BLANKS.sub(" ", text).encode(errors="replace")
         if b"\r" in self.data:
             self.data = (
                 self.data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -106,7 +108,7 @@ class Body:
         return words.whole_numbers(self._text, self._spellings)
 
     def spell(self, symbols: Sequence[int] | Integers) -> list[str]:
-        return words.strings(self._text, self._spellings[np.asarray(symbols)])
+        return words.strings(self._text, self._spellings.take(symbols))
 
     def fault(self, line: int | np.integer, message: str) -> InputError:
         return self.file.fault(self.file.start + int(self._last_words[line]), message)
