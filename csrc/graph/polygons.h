@@ -54,8 +54,9 @@ af_status af_polygons_centres(af_run *run, const af_polygons *map, af_xy *centre
 
 static inline bool af_same_point(af_xy a, af_xy b) { return (a.x == b.x) & (a.y == b.y); }
 
-/* Polygons that are near each other on the map may be far apart in memory. */
-static inline void af_prefetch_chain(const af_xy *vertices)
+/* Polygons that are near each other on the map may be far apart in memory. GCC drops a call
+ * that only prefetches, unless it is inlined first. */
+static inline __attribute__((always_inline)) void af_prefetch_chain(const af_xy *vertices)
 {
     for (int line = 0; line < 3; line++)
         __builtin_prefetch((const void *)((uintptr_t)vertices + 64 * line));
