@@ -105,6 +105,13 @@ def test_each_column_equals_its_own_call(source, form, permutations):
     assert "variable" in repr(many)
 
 
+def test_threads_do_not_change_the_order_in_which_sites_are_shuffled():
+    rng = np.random.default_rng(0)
+    points, y = rng.integers(400, size=(150_000, 2)), rng.normal(size=150_000)
+    one, three = (af.correlogram(y, points, [1], permutations=3, rng=0, workers=k) for k in (1, 3))
+    assert_same_test(one, three)
+
+
 def test_a_subgraph_without_links_has_no_pairs():
     result = af.correlogram([1, np.nan, 2, np.nan, 4], path(5), lags=2, missing="drop")
     assert result.pairs.tolist() == [0, 0]

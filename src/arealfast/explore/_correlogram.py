@@ -83,10 +83,8 @@ def correlogram(
     shape, draws = (variables.count, len(layout.distances)), options.permutations
     options.require_room_for_draws(shape[0] * shape[1])
 
-    test, size = (
-        _BlockTest(chosen, layout, cumulative, options),
-        variables.columns_per_batch(executor),
-    )
+    test = _BlockTest(chosen, layout, cumulative, options)
+    size = variables.columns_per_batch(executor)
     units = (layout.sites.n * (1 + draws), "site draws")
     results = Runner(workers, executor, progress).results(test, variables, size, units)
     blank = blank_tests(shape, draws) | {"pairs": np.zeros(shape, np.int64)}
@@ -142,10 +140,9 @@ class _BlockTest:
         for place in np.flatnonzero(pairs):
             graph, sums = bands.graph(reported[place]), bands.sums[:, :, reported[place]]
             observed = (sums[:, 0], squares, fourths)
-            for name, found in self.statistic.test(
-                graph, observed, sums[:, 1:], self.options
-            ).items():
-                fields[name][:, place] = found
+            found = self.statistic.test(graph, observed, sums[:, 1:], self.options)
+            for name, values in found.items():
+                fields[name][:, place] = values
         return fields | {"n": z.shape[1], "pairs": pairs}
 
 

@@ -58,9 +58,8 @@ class ByDistance(Layout):
 
     def __init__(self, points: Points, distances: Any) -> None:
         starts = np.zeros(points.n + 1, np.int32)
-        self.sites = Weights._of(
-            Parts(frozen_matrix(np.empty(0), starts[:0], starts), points.ids, None)
-        )
+        unlinked = frozen_matrix(np.empty(0), starts[:0], starts)
+        self.sites = Weights._of(Parts(unlinked, points.ids, None))
         self._points = replace(points, ids=None)
         self.distances = (
             _default_distances(points) if distances is None else _rising(distances, "distances")
@@ -70,9 +69,8 @@ class ByDistance(Layout):
 
     def search(self, rows: Integers, workers: int) -> tuple[Integers, Iterator[PairBlock]]:
         rows = rows[self._index(rows, workers)._tree.order()]
-        blocks = self._index(rows, workers).blocks_within(
-            self.distances[-1], _most_pairs(len(rows))
-        )
+        index = self._index(rows, workers)
+        blocks = index.blocks_within(self.distances[-1], _most_pairs(len(rows)))
         return rows, (PairBlock(*block) for block in blocks)
 
     def _index(self, rows: Integers, workers: int) -> PointIndex:
@@ -98,9 +96,8 @@ class ByLag(Layout):
 
     def search(self, rows: Integers, workers: int) -> tuple[Integers, Iterator[PairBlock]]:
         matrix = self.sites._matrix
-        rows = rows[
-            Pairs.of(matrix if len(rows) == self.sites.n else submatrix(matrix, rows)).sites
-        ]
+        among = matrix if len(rows) == self.sites.n else submatrix(matrix, rows)
+        rows = rows[Pairs.of(among).sites]
         return rows, _pairs_by_lag(submatrix(matrix, rows), len(self.limits))
 
 
