@@ -2,7 +2,7 @@ krylov_variants = []
 foreach isa, isa_args : isa_variants
   krylov_variants += static_library(
     'krylov_' + isa,
-    ['probe_step.c', 'reflect.c'],
+    ['panel.c', 'probe_step.c', 'reflect.c'],
     c_args: isa_args + cc.get_supported_arguments('-ffp-contract=fast'),
     dependencies: base_dep,
     gnu_symbol_visibility: 'hidden',

@@ -1,108 +1,106 @@
 #include "krylov/reflect.h"
 
 #include <math.h>
-#include <string.h>
 
 #ifdef __AVX2__
 enum { LANES = 4 };
 #else
 enum { LANES = 2 };
 #endif
-enum { VECTORS = AF_PANEL_ROWS / LANES, CHAINS = 8 };
+enum { VECTORS = AF_PANEL_ROWS / LANES, CHAINS = 8, TOGETHER = 4 };
 
 typedef double lanes __attribute__((vector_size(LANES * sizeof(double)), may_alias));
 
-/* With constant `width` and `step`, the compiler keeps the sums in vectors. */
-static inline __attribute__((always_inline)) void load_columns(const af_block *block,
-                                                               const double *source, int width,
-                                                               ptrdiff_t step, int64_t first,
-                                                               int rows, double *restrict panel)
+/* The products of x with `count` columns, in enough chains of sums to hide their latency. */
+static inline __attribute__((always_inline)) void dots(const lanes *x, const lanes *columns,
+                                                       int count, double *totals)
 {
-    const ptrdiff_t stride = block->row_stride;
-    const int32_t *indptr = block->indptr, *indices = block->indices;
-    const double *weights = block->weights;
-    if (!indptr) {
-        for (int i = 0; i < rows; i++)
-            for (int j = 0; j < width; j++)
-                panel[j * AF_PANEL_ROWS + i] = source[(first + i) * stride + j * step];
-        return;
-    }
-    for (int i = 0; i < rows; i++) {
-        double sums[4] = {0};
-        for (int64_t k = indptr[first + i], end = indptr[first + i + 1]; k < end; k++)
-            for (int j = 0; j < width; j++)
-                sums[j] += weights[k] * source[indices[k] * stride + j * step];
-        for (int j = 0; j < width; j++)
-            panel[j * AF_PANEL_ROWS + i] = sums[j];
-    }
-}
-
-void AF_VARIANT(af_load_panel)(const af_block *block, int64_t first, int rows,
-                               const double *row_scale, double *panel)
-{
-    const ptrdiff_t step = block->column_stride;
-    int64_t j = 0;
-    for (; step == 1 && j + 4 <= block->width; j += 4)
-        load_columns(block, block->values + j, 4, 1, first, rows, panel + j * AF_PANEL_ROWS);
-    for (; j < block->width; j++)
-        load_columns(block, block->values + j * step, 1, 0, first, rows, panel + j * AF_PANEL_ROWS);
-    for (j = 0; j < block->width; j++) {
-        double *column = panel + j * AF_PANEL_ROWS;
-        for (int i = 0; row_scale && i < rows; i++)
-            column[i] *= row_scale[first + i];
-        memset(column + rows, 0, (size_t)(AF_PANEL_ROWS - rows) * sizeof(double));
-    }
-}
-
-static inline double dot(const lanes *x, const lanes *y)
-{
+    const int chains = CHAINS / count;
     lanes sums[CHAINS] = {{0}};
-    for (int i = 0; i < VECTORS; i += CHAINS)
-        for (int chain = 0; chain < CHAINS; chain++)
-            sums[chain] += x[i + chain] * y[i + chain];
-    lanes sum =
-        ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]));
-    double total = 0;
-    for (int lane = 0; lane < LANES; lane++)
-        total += sum[lane];
-    return total;
+    for (int i = 0; i < VECTORS; i += chains)
+#pragma GCC unroll 8
+        for (int k = 0; k < CHAINS; k++)
+            sums[k] += x[i + k / count] * columns[k % count * VECTORS + i + k / count];
+#pragma GCC unroll 8
+    for (int k = CHAINS - 1; k >= count; k--)
+        sums[k - count] += sums[k];
+#pragma GCC unroll 4
+    for (int c = 0; c < count; c++) {
+        totals[c] = 0;
+        for (int lane = 0; lane < LANES; lane++)
+            totals[c] += sums[c][lane];
+    }
 }
 
-/* Apply the first `count` reflections to a column, whose entries in r lie `stride` apart, and
- * return the reflection that clears what is left of it in the panel. */
-static af_reflection absorb_column(const af_reflection *earlier, int64_t count, double *items,
-                                   double *r, int64_t stride)
+/* Apply reflections first .. end - 1 to `count` columns, which share the loads of each tail. Their
+ * entries in r lie `stride` apart. */
+static inline __attribute__((always_inline)) void reflect(const af_reflection *reflections,
+                                                          int64_t first, int64_t end, int count,
+                                                          double *items, double *r, int64_t stride)
 {
-    lanes *column = (lanes *)items;
-    for (int64_t j = 0; j < count; j++, r += stride) {
-        const lanes *tail = (const lanes *)earlier[j].tail;
+    lanes *columns = (lanes *)items;
+    for (int64_t j = first; j < end; j++) {
+        const af_reflection h = reflections[j];
+        const lanes *tail = (const lanes *)h.tail;
         if (!tail)
             continue;
-        double multiple = earlier[j].weight * (earlier[j].head * *r + dot(tail, column));
-        *r += multiple * earlier[j].head;
-#pragma GCC unroll 8
-        for (int i = 0; i < VECTORS; i++)
-            column[i] += multiple * tail[i];
+        double multiples[TOGETHER];
+        dots(tail, columns, count, multiples);
+        for (int c = 0; c < count; c++) {
+            multiples[c] = h.weight * (h.head * r[j * stride + c] + multiples[c]);
+            r[j * stride + c] += multiples[c] * h.head;
+        }
+        for (int i = 0; i < VECTORS; i++) {
+            const lanes item = tail[i];
+            for (int c = 0; c < count; c++)
+                columns[c * VECTORS + i] += multiples[c] * item;
+        }
     }
-    double tail_squared = dot(column, column);
+}
+
+/* Return the reflection that folds a column of the panel into its diagonal entry. */
+static af_reflection fold(double *items, double *entry)
+{
+    double tail_squared;
+    dots((lanes *)items, (lanes *)items, 1, &tail_squared);
     /* Nearer to underflow the reflection would not be orthogonal. */
     if (tail_squared < 1e-290)
         return (af_reflection){0};
-    double diagonal = -copysign(sqrt(*r * *r + tail_squared), *r), head = *r - diagonal;
-    *r = diagonal;
+    double diagonal = -copysign(sqrt(*entry * *entry + tail_squared), *entry);
+    double head = *entry - diagonal;
+    *entry = diagonal;
     return (af_reflection){items, head, 1 / (diagonal * head)};
+}
+
+/* Apply the first `end` reflections to a run of columns. */
+static void reflect_run(const af_reflection *reflections, int64_t end, int64_t count, double *items,
+                        double *r, int64_t stride)
+{
+    int64_t c = 0;
+    for (; c + TOGETHER <= count; c += TOGETHER)
+        reflect(reflections, 0, end, TOGETHER, items + c * AF_PANEL_ROWS, r + c, stride);
+    for (; c < count; c++)
+        reflect(reflections, 0, end, 1, items + c * AF_PANEL_ROWS, r + c, stride);
 }
 
 void AF_VARIANT(af_absorb_panel)(af_tall_shape shape, double *panel, af_reflection *scratch,
                                  double *r)
 {
-    int64_t stride = af_tall_columns(shape);
-    for (int64_t j = 0; j < shape.shared; j++)
-        scratch[j] = absorb_column(scratch, j, panel + j * AF_PANEL_ROWS, r + j, stride);
+    const int64_t stride = af_tall_columns(shape), shared = shape.shared;
+    for (int64_t first = 0; first < shared; first += TOGETHER) {
+        int64_t end = first + TOGETHER < shared ? first + TOGETHER : shared;
+        reflect_run(scratch, first, end - first, panel + first * AF_PANEL_ROWS, r + first, stride);
+        for (int64_t j = first; j < end; j++) {
+            reflect(scratch, first, j, 1, panel + j * AF_PANEL_ROWS, r + j, stride);
+            scratch[j] = fold(panel + j * AF_PANEL_ROWS, r + j * stride + j);
+        }
+    }
+    reflect_run(scratch, shared, stride - shared, panel + shared * AF_PANEL_ROWS, r + shared,
+                stride);
     for (int64_t matrix = 0; matrix < shape.matrices; matrix++)
-        for (int64_t j = 0; j < shape.own; j++) {
-            int64_t row = shape.shared + j, column = shape.shared + j * shape.matrices + matrix;
-            scratch[row] =
-                absorb_column(scratch, row, panel + column * AF_PANEL_ROWS, r + column, stride);
+        for (int64_t row = shared; row < shared + shape.own; row++) {
+            int64_t column = shared + (row - shared) * shape.matrices + matrix;
+            reflect(scratch, shared, row, 1, panel + column * AF_PANEL_ROWS, r + column, stride);
+            scratch[row] = fold(panel + column * AF_PANEL_ROWS, r + row * stride + column);
         }
 }

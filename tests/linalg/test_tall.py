@@ -10,7 +10,7 @@ from arealfast.linalg._tall import Product, triangular_factors
 
 
 @pytest.mark.parametrize(
-    ("n", "k", "m"), [(1, 1, 1), (3, 5, 2), (256, 0, 4), (257, 4, 9), (20_000, 3, 6)]
+    ("n", "k", "m"), [(1, 1, 1), (3, 5, 2), (224, 0, 4), (227, 4, 11), (20_000, 3, 6)]
 )
 @pytest.mark.parametrize("order", "CF")
 def test_each_factor_has_the_products_of_its_columns(instruction_set, n, k, m, order):

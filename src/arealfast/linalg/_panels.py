@@ -1,16 +1,21 @@
 """A costly smooth function of rho, tabulated for many fits to share."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, polynomial
 
 from arealfast._types import Floats
 from arealfast.linalg._resolvent import Resolvent
 
+# Each panel ends as far from the bound as it is wide, so that all converge alike.
+_CENTRAL_REACH = 1 / 3
 # Up to this share of the way to 1 / radius, panels need no true bound, which can be costly.
-_SAFE_REACH = 0.75
+_SAFE_REACH = 2 / 3
+
+_Panel = tuple[float, float]  # centre and half width
 
 
 def chebyshev_series(function: Callable[[Any], Any], degree: int) -> Floats:
@@ -21,12 +26,18 @@ def chebyshev_series(function: Callable[[Any], Any], degree: int) -> Floats:
     return np.asarray(series, np.float64)
 
 
+def _powers_of_chebyshev(count: int) -> Floats:
+    """Return the matrix that turns Chebyshev coefficients into those of powers."""
+    columns = [chebyshev.cheb2poly(unit) for unit in np.eye(count)]
+    return np.column_stack([np.pad(column, (0, count - len(column))) for column in columns])
+
+
 class PanelTable:
     """Chebyshev interpolants of `function(rhos, workers)`, which gives `width` values for each rho.
 
-    Each panel goes half of the way left to the bound, where the function is singular, and is made
-    on first use. The panels depend on the weights alone, so no value depends on what was asked
-    before it. One whose last coefficients exceed `tolerance` times its largest is not used.
+    Panels narrow towards the bounds, where the function is singular, and each is made on first use.
+    They depend on the weights alone, so no value depends on what was asked before it. One whose
+    last coefficients exceed `tolerance` times its largest is not used.
     """
 
     def __init__(
@@ -39,40 +50,49 @@ class PanelTable:
     ) -> None:
         self._resolvent, self._function = resolvent, function
         self._points, self._tolerance, self._width = points, tolerance, width
-        self._known: dict[tuple[float, float], Floats | None] = {}
+        self._known: dict[_Panel, list[Floats]] = {}
 
-    def _panels_at(self, rhos: Floats, workers: int | None) -> Floats:
-        """Return the centre and half width of each value's panel, or zeros if it has none."""
+    def _panel_at(self, rho: float, workers: int | None) -> _Panel | None:
         resolvent = self._resolvent
-        bounds = np.copysign(1 / resolvent.radius_bound, rhos)
-        for sign, find in ((-1, resolvent.lower_bound), (1, resolvent.upper_bound)):
-            is_far = sign * rhos * resolvent.radius_bound > _SAFE_REACH
-            if resolvent.symmetry and is_far.any():
-                bounds[is_far] = find(workers)
-        has_panel = np.isfinite(bounds) & (rhos / bounds < 1)
-        bounds, shares = np.where(has_panel, [bounds, rhos / bounds], 0)
-        left = np.exp2(np.ceil(np.log2(1 - shares)))
-        return np.column_stack([bounds * (1 - 0.75 * left), bounds * left / 4])
+        bound = math.copysign(1 / resolvent.radius_bound, rho)
+        if rho / bound <= _CENTRAL_REACH:
+            return 0.0, abs(bound) * _CENTRAL_REACH
+        if rho / bound > _SAFE_REACH and resolvent.symmetry:
+            bound = resolvent.upper_bound(workers) if rho > 0 else resolvent.lower_bound(workers)
+        if math.isinf(bound) or not rho / bound < 1:
+            return None
+        first = 1 - _CENTRAL_REACH
+        left = first * 2.0 ** math.ceil(math.log2((1 - rho / bound) / first))
+        if left > first:
+            return None
+        return bound * (1 - 0.75 * left), bound * left / 4
 
-    def _series(self, centre: float, half_width: float, workers: int | None) -> Floats | None:
-        if half_width and (centre, half_width) not in self._known:
+    def _polynomials(self, panel: _Panel, workers: int | None) -> list[Floats]:
+        """Return the interpolant and two derivatives in powers; nothing if it is unresolved."""
+        if panel not in self._known:
+            centre, half_width = panel
             series = chebyshev_series(
                 lambda x: self._function(centre + half_width * x, workers), self._points - 1
             ).reshape(self._points, self._width)
             resolved = np.abs(series[-2:]).max() <= self._tolerance * np.abs(series).max()
-            self._known[centre, half_width] = series if resolved else None
-        return self._known.get((centre, half_width))
+            # Coefficients that fall this fast lose nothing in the change of basis.
+            powers = _powers_of_chebyshev(self._points) @ series
+            orders = range(3 if resolved else 0)
+            self._known[panel] = [polynomial.polyder(powers, k, 1 / half_width) for k in orders]
+        return self._known[panel]
 
     def values(self, rhos: Floats, workers: int | None, derivative: int = 0) -> Floats:
-        """Return (width, *rhos.shape) values or derivatives, with NaN where there is no panel.
+        """Return (*rhos.shape, width) values or derivatives, with NaN where there is no panel.
 
         The values in one row of `rhos` lie close together, and come from one panel.
         """
-        panels = self._panels_at(rhos.mean(axis=1), workers)
-        result = np.full((self._width, *rhos.shape), np.nan)
-        for centre, half_width in set(map(tuple, panels.tolist())):
-            if (series := self._series(centre, half_width, workers)) is not None:
-                rows = (panels == (centre, half_width)).all(axis=1)
-                series = chebyshev.chebder(series, derivative, 1 / half_width)
-                result[:, rows] = chebyshev.chebval((rhos[rows] - centre) / half_width, series)
+        rows_by_panel: dict[_Panel | None, list[int]] = {}
+        for row, rho in enumerate(rhos[:, rhos.shape[1] // 2].tolist()):
+            rows_by_panel.setdefault(self._panel_at(rho, workers), []).append(row)
+        result = np.full((*rhos.shape, self._width), np.nan)
+        for panel, rows in rows_by_panel.items():
+            if panel and (polynomials := self._polynomials(panel, workers)):
+                x, coefficients = (rhos[rows] - panel[0]) / panel[1], polynomials[derivative]
+                powers = np.vander(x.ravel(), len(coefficients), increasing=True)
+                result[rows] = np.einsum("ik,kj->ij", powers, coefficients).reshape(*x.shape, -1)
         return result

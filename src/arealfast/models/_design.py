@@ -93,6 +93,17 @@ def explaining_columns(triangle: Floats, j: int) -> list[int] | None:
     return np.flatnonzero(shares > 1e-8 * shares.max(initial=0)).tolist()
 
 
+def are_plainly_sound(triangles: Floats) -> Booleans:
+    """Tell which of a stack are of usable size and so far from singular as to need no checks."""
+    diagonals = np.abs(triangles.diagonal(axis1=1, axis2=2))
+    sizes = np.abs(triangles).max(axis=1)
+    is_sound = (diagonals > _SIZE_RANGE[0]) & (sizes < _SIZE_RANGE[1]) & (diagonals > 1e-9 * sizes)
+    is_sound = is_sound.all(axis=1)
+    inverses = np.linalg.inv(triangles[is_sound] / sizes[is_sound, None])
+    is_sound[is_sound] = np.abs(inverses).sum(axis=(1, 2)) * triangles.shape[1] < 1e-3 / _ROUNDING
+    return is_sound
+
+
 def require_usable_size(triangle: Floats, j: int, name: str) -> None:
     size = np.abs(triangle[: j + 1, j]).max()
     if size != 0 and not _SIZE_RANGE[0] < size < _SIZE_RANGE[1]:

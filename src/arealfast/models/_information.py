@@ -53,6 +53,8 @@ def _inverse(information: Floats) -> Floats:
     scale = np.sqrt(np.abs(information.diagonal())) + 1e-150
     values, vectors = np.linalg.eigh(information / scale / scale[:, None])
     kept = values > 1e-10
+    if kept.all():
+        return (vectors / values) @ vectors.T / scale / scale[:, None]
     inverse = (vectors[:, kept] / values[kept]) @ vectors[:, kept].T / scale / scale[:, None]
     (open_ended,) = np.nonzero(np.abs(vectors[:, ~kept]).max(axis=1, initial=0) > 1e-3)
     inverse[open_ended, open_ended] = np.inf
@@ -72,6 +74,7 @@ class _Information:
         self.exact = options.exact_se or problem.nobs <= EXACT_SITES
         held = {*options.fixed, *estimate.at_open_end}
         self.names = [name for name in (*self.structure.names, SIGMA2) if name not in held]
+        self.root = known_covariance_root(estimate)
         self.beta_slopes, self.from_mean = self._mean_part()
 
     def _mean_part(self) -> tuple[Floats, Floats]:
@@ -105,7 +108,7 @@ class _Information:
     def _slopes(self) -> Slopes:
         basis = None
         if self.options.reml and self.problem.X.size:
-            root = known_covariance_root(self.estimate) / math.sqrt(self.estimate.sigma2)
+            root = self.root / math.sqrt(self.estimate.sigma2)
             basis = self.covariance.mean_regressors() @ root
         return Slopes(self.covariance, self.names, basis)
 
@@ -205,10 +208,10 @@ class _Information:
         ]
         jacobian = np.vstack([self.beta_slopes, np.diag(units).reshape(inverse.shape)])
         covariance = jacobian @ np.where(np.isfinite(inverse), inverse, 0) @ jacobian.T
-        root = known_covariance_root(self.estimate)
-        covariance[: len(root), : len(root)] += root @ root.T
-        (unknown,) = np.nonzero(jacobian[:, open_ended].any(axis=1))
-        covariance[unknown, unknown] = np.inf
+        covariance[: len(self.root), : len(self.root)] += self.root @ self.root.T
+        if open_ended.any():
+            (unknown,) = np.nonzero(jacobian[:, open_ended].any(axis=1))
+            covariance[unknown, unknown] = np.inf
         return Uncertainty(tuple(self.names), covariance, error)
 
 

@@ -11,12 +11,13 @@ import numpy as np
 from arealfast._errors import InputError, InputTypeError, warn
 from arealfast._executor import map_batches
 from arealfast._progress import progress_bar
+from arealfast._resources import resolve_workers
 from arealfast.fields._terms import labelled, weights_sequence
 from arealfast.models._estimation import Outcome, estimate_each, read_options
 from arealfast.models._fit import Fit
 from arealfast.models._likelihood import Options
 from arealfast.models._model import Model
-from arealfast.models._problem import Setting
+from arealfast.models._problem import Setting, doubtful
 from arealfast.models._responses import Block, read_responses
 from arealfast.models._unfitted import Unfitted
 
@@ -32,9 +33,9 @@ def _fit_block(shared: tuple[Setting, Options], block: Block, workers: int) -> l
     setting, options = shared
     problems = block.reduced_problems(setting, workers)
     faults = {}
-    for j, problem in enumerate(problems):
+    for j in doubtful(problems):
         try:
-            problem.check(regressors=problem.observed is not None)
+            problems[j].check()
         except InputError as error:
             faults[j] = str(error)
     sound = [problem for j, problem in enumerate(problems) if j not in faults]
@@ -107,6 +108,7 @@ def fit_many(
     blocks = responses.blocks(
         allow_missing=options.get("missing") == "predict",
         most_columns=None if is_plain else _MOST_SEARCHED_TOGETHER,
+        workers=resolve_workers(workers),
     )
 
     fits: list[Fit] = []

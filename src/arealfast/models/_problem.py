@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -154,12 +155,11 @@ class Problem:
             return small_triangles(self.terms[0])
         return triangular_factor([self.X, self.responses()], self.row_scale())
 
-    def check(self, regressors: bool = True) -> None:
-        """Refuse data whose likelihood has no maximum. X alone may be known to be sound."""
+    def check(self) -> None:
+        """Refuse data whose likelihood has no maximum."""
         k, name = len(self.setting.names), self.y_name
-        if regressors:
-            _design.require_enough_sites(self.nobs, k)
-            _design.require_full_rank(self.triangle, self.setting.names)
+        _design.require_enough_sites(self.nobs, k)
+        _design.require_full_rank(self.triangle, self.setting.names)
         _design.require_usable_size(self.triangle, k, name)
         explaining = _design.explaining_columns(self.triangle, k)
         if explaining is not None and explaining in ([], [0] * self.setting.has_intercept):
@@ -188,3 +188,11 @@ class Problem:
                 f"The spatial lag of {self.y_name} is collinear with the regressors or its other "
                 "lags. Remove the regressor or the weights that repeat it."
             )
+
+
+def doubtful(problems: Sequence[Problem]) -> list[int]:
+    """Return the positions of those among many problems that `check` might refuse."""
+    complete = [j for j, problem in enumerate(problems) if problem.observed is None]
+    triangles = np.array([problems[j].triangle for j in complete])
+    sound = np.compress(_design.are_plainly_sound(triangles), complete) if complete else ()
+    return sorted(set(range(len(problems))).difference(sound))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +15,14 @@ from arealfast._checks import real_array
 from arealfast._errors import InputError
 from arealfast._resources import require_memory
 from arealfast._types import Floats
+from arealfast.linalg._tall import small_triangles
 from arealfast.models._design import read_table
 from arealfast.models._problem import Problem, Setting
 from arealfast.weights import Weights
 from arealfast.weights._data import SiteData, site_name
 
 _BLOCK_VALUES = 1 << 22
-_BLOCK_WIDTHS = (4, 128)
+_BLOCK_WIDTHS = (8, 128)
 _BYTES_OF_A_FIT = 2000
 
 
@@ -41,9 +43,11 @@ class Block:
         dense = values if isinstance(values, np.ndarray) else values.toarray(order="C")
         problems = Block(dense, self.has_missing).problems(setting, ["y"] * dense.shape[1])
         if setting.structure.is_polynomial:
-            for problem, terms in zip(problems, setting.reduce(dense, workers), strict=True):
+            all_terms = setting.reduce(dense, workers)
+            triangles = small_triangles(all_terms[:, 0])
+            for problem, terms, triangle in zip(problems, all_terms, triangles, strict=True):
                 if problem.observed is None:
-                    vars(problem)["terms"] = terms
+                    vars(problem).update(terms=terms, triangle=triangle)
         return problems
 
 
@@ -59,12 +63,17 @@ class Responses:
     def n(self) -> int:
         return int(self.table.shape[0])
 
-    def blocks(self, allow_missing: bool, most_columns: int | None) -> list[Block]:
+    def blocks(self, allow_missing: bool, most_columns: int | None, workers: int) -> list[Block]:
         """Copy the columns, refusing values that are not finite."""
-        width = int(np.clip(_BLOCK_VALUES // self.n // 4 * 4, *_BLOCK_WIDTHS))
+        width = int(np.clip(_BLOCK_VALUES // self.n // 8 * 8, *_BLOCK_WIDTHS))
         width = min(width, most_columns or width)
         starts = range(0, len(self.names), width)
-        return [self._block(start, start + width, allow_missing) for start in starts]
+        # The first touch of so much memory can take longer than the fits.
+        pool = ThreadPoolExecutor(workers)
+        try:
+            return list(pool.map(lambda j: self._block(j, j + width, allow_missing), starts))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def _block(self, start: int, end: int, allow_missing: bool) -> Block:
         values = self.table[:, start:end].copy()

@@ -19,14 +19,14 @@ class Tables:
 
     def __init__(self, resolvent: Resolvent, variances: Floats, X: Floats) -> None:
         self._resolvent, self._variances, self._X = resolvent, variances, X
-        self._logdets = PanelTable(resolvent, resolvent.interior_logdet, 16, 1e-11)
+        self._logdets = PanelTable(resolvent, resolvent.interior_logdet, 16, 1e-9)
         self._asymmetries = PanelTable(resolvent, self._compute_asymmetries, 8, 1e-3, width=2)
         self._shifts = PanelTable(resolvent, self._compute_shifts, 14, 1e-7, 2 * X.shape[1] ** 2)
         self._X_triangle = triangular_factor([X], variances**-0.5) if X.size else np.empty((0, 0))
 
     def logdets(self, cs: Floats, workers: int | None, derivative: int = 0) -> Floats:
         """Return log|I - c W|, or a derivative, for rows of values that lie close together."""
-        return self._logdets.values(cs, workers, derivative)[0]
+        return self._logdets.values(cs, workers, derivative)[..., 0]
 
     def _compute_asymmetries(self, cs: Floats, workers: int | None) -> Floats:
         slopes, curvatures = (self.logdets(cs[:, None], workers, order)[:, 0] for order in (1, 2))
