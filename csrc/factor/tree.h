@@ -62,8 +62,7 @@ void af_tree_free(af_tree *tree);
 af_status af_tree_find_fronts(af_run *run, af_tree *tree);
 
 /* Visits fronts start .. end - 1: a subtree (`part` is its place in the schedule), or some of the
- * top
- * (`part` is subtree_count). */
+ * top (`part` is subtree_count). */
 typedef af_status (*af_range_visit)(void *data, int32_t start, int32_t end, int part, int worker);
 
 /* Visit the subtrees on threads and then the top in order; or all in reverse if `downward`. */

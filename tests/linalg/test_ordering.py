@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from scipy import sparse
+from scipy.sparse.linalg import splu
 from scipy.spatial import Delaunay, KDTree
+from support.factor_cases import analysis_in_order
 
 from arealfast.linalg._ordering import fill_reducing_order
 from arealfast.linalg._pattern import SymmetricPattern, pattern_of
@@ -42,6 +44,11 @@ def random_graph(n, links, seed=0):
     return linked(n, *np.random.default_rng(seed).integers(n, size=(2, links))), points(n)
 
 
+def with_gaps(graph, sites):
+    kept = np.flatnonzero(np.random.default_rng(0).random(len(sites)) > 0.25)
+    return graph[kept][:, kept], sites[kept]
+
+
 def side_by_side(*graphs):
     graph = sparse.csr_array(sparse.block_diag(graphs))
     return graph, points(graph.shape[0])
@@ -49,6 +56,7 @@ def side_by_side(*graphs):
 
 GRAPHS = {
     "lattice": lambda: lattice(150, 150),
+    "gaps": lambda: with_gaps(*lattice(160, 160)),
     "strip": lambda: lattice(3, 3000),
     "solid": lambda: lattice(20, 20, 20),
     "torus": lambda: lattice(90, 90, wrap=True),
@@ -116,6 +124,15 @@ def test_planar_work_grows_as_nested_dissection_promises(name):
     graph, sites = GRAPHS[name]()
     for hint in (None, sites, np.random.default_rng(1).permutation(sites), np.zeros_like(sites)):
         assert flops(graph, hint) < 30 * len(sites) ** 1.5
+
+
+@pytest.mark.parametrize("name", ["lattice", "gaps", "solid", "delaunay", "nearest in space"])
+def test_the_work_is_near_or_below_that_of_superlus_minimum_degree(name):
+    graph, sites = GRAPHS[name]()
+    system = sparse.csc_array(sparse.diags_array(1 + graph.sum(axis=1)) - graph)
+    steps = splu(system, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).perm_c
+    theirs = analysis_in_order(graph, np.argsort(steps)).flops
+    assert max(flops(graph, None), flops(graph, sites)) < 1.5 * theirs
 
 
 @pytest.mark.parametrize("name", ["chain", "ring", "star", "strip"])

@@ -243,3 +243,21 @@ def test_ctrl_c_stops_the_work_and_frees_its_memory(shape):
         pencil.logdets(rows, workers=2)
     assert runtime.live_allocations() <= held
     assert_array_equal(pencil.logdets(rows[:1]), expected)
+
+
+def test_ctrl_c_is_looked_for_all_through_one_large_front():
+    # Eliminating the hub first leaves a single dense front.
+    star = cases.hubs(1, 2100)
+    pencil = identity_and(star, analysis=cases.analysis_in_order(star, np.arange(2101)))
+    factor = pencil.factor([1, 0.01])
+    for call, looks in [
+        (lambda: pencil.factor([1, 0.01]), 500),
+        (factor.inverse_diagonal, 500),
+        (lambda: factor.solve(np.ones(2101)), 8),
+    ]:
+        runtime.press_ctrl_c(looks)
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                call()
+        finally:
+            runtime.press_ctrl_c(0)
