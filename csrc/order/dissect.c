@@ -22,11 +22,13 @@
 enum { GREATEST_DEPTH = 100, SITES_PER_TASK = 4096 };
 enum { LEAST_BAND_WIDTH = 1, TIGHTENING_ROUNDS = 2, ALWAYS_TIGHTENED_DEPTH = 1 };
 enum { LEAST_SITES_TO_TIGHTEN = 1000, LEAST_POROUS_SITES = 300 };
-enum { SMALL_PIECE_SITES = 512, MULTILEVEL_SITES = 1000 };
+enum { SMALL_PIECE_SITES = 512, MULTILEVEL_SITES = 1000, LARGE_PIECES = 16 };
 
 /* Separators of planar meshes, over the root of their links: one that is good, and the worst that
  * is accepted from modes and from other heights. */
 static const double TYPICAL_SEPARATOR = 0.4, SMOOTH_SEPARATOR = 0.48, MESH_SEPARATOR = 0.62;
+/* On the same scale, one that only clusters have. */
+static const double NARROW_SEPARATOR = 0.015;
 static const double EXPANDER_SEPARATOR = 1.5, BAND_GROWTH = 0.25;
 /* Ratios of a cut after tightening to the cut before. */
 static const double POROUS = 0.5, WORTH_ANOTHER_ROUND = 0.7, WORTH_TIGHTENING = 0.98;
@@ -56,8 +58,8 @@ typedef struct {
     const af_positions *positions;
     af_heights *heights;
     af_modes *modes;
-    af_grid grid;
     double mean_degree;
+    bool is_lattice;
     int32_t shared_sites; /* the parts of a larger piece wait for the next round */
     job *jobs, *next_jobs;
     _Atomic int64_t next_count;
@@ -109,6 +111,13 @@ static af_status order_components(dissection *d, const af_piece *piece, job j)
     return status;
 }
 
+/* Heights that tell large clusters apart say little of the inside of any one. */
+static bool is_between_clusters(const dissection *d, job j, af_cut cut)
+{
+    return !d->is_lattice && j.count > d->whole.count / LARGE_PIECES &&
+           af_cost_of(cut) < NARROW_SEPARATOR * sqrt(d->mean_degree * j.count);
+}
+
 static af_status order_sides(dissection *d, const af_piece *piece, job j, af_cut cut)
 {
     if (j.count >= SMALL_PIECE_SITES && j.source == ROUGH_MODES)
@@ -116,6 +125,8 @@ static af_status order_sides(dissection *d, const af_piece *piece, job j, af_cut
     else if (j.count >= SMALL_PIECE_SITES)
         af_align_by_heights(piece, cut, d->heights);
     af_arrange(piece, cut);
+    if (is_between_clusters(d, j, cut))
+        j.source = NO_HEIGHTS;
     af_status status = order_part(d, j, 0, cut.size[AF_LOW], piece->worker);
     if (status != AF_OK)
         return status;
@@ -123,8 +134,7 @@ static af_status order_sides(dissection *d, const af_piece *piece, job j, af_cut
 }
 
 /* The factorisation's work per site grows as the root of a piece's size, and so may ours. A map
- * with holes has small separators, and the best of them lie far apart, so its band is no smaller.
- */
+ * with holes has small separators, but the best lie far apart, so its band is no smaller. */
 static af_status tighten(const dissection *d, const af_piece *piece, af_cut *cut)
 {
     double width = floor(LEAST_BAND_WIDTH + BAND_GROWTH * sqrt(sqrt(piece->count)));
@@ -197,8 +207,7 @@ static af_status measure_heights(dissection *d, const af_piece *piece, height_so
 {
     af_status status = AF_OK;
     if (source == FROM_COORDINATES) {
-        af_grid grid = af_grid_over(d->positions, piece->sites, piece->count);
-        af_project(piece, d->positions, &grid, d->heights);
+        af_project(piece, d->positions, d->heights);
     } else if (source == FROM_MODES) {
         status = af_heights_from_modes(piece, d->modes, d->heights);
     } else {
@@ -217,7 +226,7 @@ static bool is_acceptable(af_contour contour, job j)
 static af_status order_afresh(dissection *d, const af_piece *piece, job j, af_contour contour)
 {
     if (j.source == NO_HEIGHTS || j.source == FROM_MODES) {
-        if (j.count >= MULTILEVEL_SITES)
+        if (j.count >= MULTILEVEL_SITES && (j.source == FROM_MODES || !d->is_lattice))
             return order_by_multilevel(d, piece, j, contour);
         j.source = FROM_DISTANCES;
     } else if (j.measured) {
@@ -286,35 +295,6 @@ static af_status run_rounds(dissection *d, job root)
     return status;
 }
 
-static af_piece stretch(const dissection *d, int64_t task, int worker)
-{
-    int32_t first = (int32_t)(task * SITES_PER_TASK), left = d->whole.count - first;
-    return piece_at(d, first, left < SITES_PER_TASK ? left : SITES_PER_TASK, worker);
-}
-
-static af_status project_stretch(void *data, int64_t task, int worker)
-{
-    dissection *d = data;
-    af_piece part = stretch(d, task, worker);
-    af_project(&part, d->positions, &d->grid, d->heights);
-    return AF_OK;
-}
-
-static af_status find_stretch_reach(void *data, int64_t task, int worker)
-{
-    dissection *d = data;
-    af_piece part = stretch(d, task, worker);
-    return af_find_reach(&part, d->heights);
-}
-
-static af_status project_whole(dissection *d)
-{
-    int64_t tasks = ((int64_t)d->whole.count + SITES_PER_TASK - 1) / SITES_PER_TASK;
-    d->grid = af_grid_over(d->positions, d->whole.sites, d->whole.count);
-    af_status status = af_parallel_for(d->whole.run, tasks, project_stretch, d);
-    return status == AF_OK ? af_parallel_for(d->whole.run, tasks, find_stretch_reach, d) : status;
-}
-
 /* On lattices the contours of distances are diagonals, which no other method here would find. */
 static bool is_nearly_regular(const af_order_graph *graph)
 {
@@ -331,12 +311,12 @@ static af_status dissect_whole(dissection *d)
     for (int32_t site = 0; site < root.count; site++)
         d->whole.sites[site] = site;
     if (d->positions->coordinates && root.count > AF_LEAF_SITES) {
-        af_status status = project_whole(d);
+        af_status status = af_project_whole(&d->whole, d->positions, d->heights);
         if (status != AF_OK)
             return status;
         root.source = FROM_COORDINATES;
         root.measured = true;
-    } else if (is_nearly_regular(d->whole.graph)) {
+    } else if (d->is_lattice) {
         root.source = FROM_DISTANCES;
         root.tolerance = 1.05;
     }
@@ -351,6 +331,7 @@ af_status af_dissect(af_run *run, const af_order_graph *graph, const af_position
         .whole = {.run = run, .graph = graph, .count = n, .sites = order},
         .positions = positions,
         .mean_degree = (double)graph->start[n] / n,
+        .is_lattice = is_nearly_regular(graph),
         .shared_sites = (int32_t)fmax(SITES_PER_TASK, n / (16.0 * run->workers)),
     };
     d.whole.scratch = af_alloc(run, n, sizeof(int32_t));

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+enum { SITES_PER_TASK = 4096 };
+
 /* Diagonals matter: on a rook lattice they halve the work of axis-parallel cuts. */
 static const af_lanes IN_PLANE[2] = {{1, 1, 1, 0, 2, 1, 2, 1}, {1, -1, 0, 1, 1, 2, -1, -2}};
 static const af_lanes IN_SPACE[3] = {
@@ -27,8 +29,8 @@ af_grid af_grid_over(const af_positions *positions, const int32_t *sites, int32_
     return grid;
 }
 
-void af_project(const af_piece *part, const af_positions *positions, const af_grid *grid,
-                af_heights *heights)
+static void project_part(const af_piece *part, const af_positions *positions, const af_grid *grid,
+                         af_heights *heights)
 {
     const af_lanes *directions = positions->dimensions == 3 ? IN_SPACE : IN_PLANE;
     for (int32_t k = 0; k < part->count; k++) {
@@ -40,4 +42,51 @@ void af_project(const af_piece *part, const af_positions *positions, const af_gr
         }
         heights[site].own = own;
     }
+}
+
+void af_project(const af_piece *piece, const af_positions *positions, af_heights *heights)
+{
+    af_grid grid = af_grid_over(positions, piece->sites, piece->count);
+    project_part(piece, positions, &grid, heights);
+}
+
+typedef struct {
+    const af_piece *whole;
+    const af_positions *positions;
+    af_grid grid;
+    af_heights *heights;
+} projection;
+
+static af_piece stretch(const projection *p, int64_t task, int worker)
+{
+    af_piece part = *p->whole;
+    int32_t first = (int32_t)(task * SITES_PER_TASK), left = part.count - first;
+    part.worker = worker;
+    part.sites += first;
+    part.count = left < SITES_PER_TASK ? left : SITES_PER_TASK;
+    return part;
+}
+
+static af_status project_stretch(void *data, int64_t task, int worker)
+{
+    const projection *p = data;
+    af_piece part = stretch(p, task, worker);
+    project_part(&part, p->positions, &p->grid, p->heights);
+    return AF_OK;
+}
+
+static af_status find_stretch_reach(void *data, int64_t task, int worker)
+{
+    const projection *p = data;
+    af_piece part = stretch(p, task, worker);
+    return af_find_reach(&part, p->heights);
+}
+
+af_status af_project_whole(const af_piece *whole, const af_positions *positions,
+                           af_heights *heights)
+{
+    projection p = {whole, positions, af_grid_over(positions, whole->sites, whole->count), heights};
+    int64_t tasks = ((int64_t)whole->count + SITES_PER_TASK - 1) / SITES_PER_TASK;
+    af_status status = af_parallel_for(whole->run, tasks, project_stretch, &p);
+    return status == AF_OK ? af_parallel_for(whole->run, tasks, find_stretch_reach, &p) : status;
 }

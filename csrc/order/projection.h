@@ -28,8 +28,11 @@ static inline int af_grid_cell(const af_positions *positions, const af_grid *gri
     return cell >= 0 && cell < 1 << AF_GRID_BITS ? (int)cell : 0;
 }
 
-/* Set the `own` heights in any part of a piece. */
-void af_project(const af_piece *part, const af_positions *positions, const af_grid *grid,
-                af_heights *heights);
+/* Set the `own` heights of a piece. */
+void af_project(const af_piece *piece, const af_positions *positions, af_heights *heights);
+
+/* The same, and their reach too, on all threads. It is not to be called from a task. */
+af_status af_project_whole(const af_piece *whole, const af_positions *positions,
+                           af_heights *heights);
 
 #endif

@@ -34,8 +34,15 @@ def delaunay(n):
     return linked(n, corners.ravel(), np.roll(corners, 1, axis=1).ravel()), points(n)
 
 
-def nearest(n, k, dimensions=2):
-    sites = points(n, dimensions)
+def towns(n):
+    rng = np.random.default_rng(n)
+    sizes, widths = rng.pareto(1.2, 100) + 0.1, 10 ** rng.uniform(-3.5, -1.2, (100, 1))
+    town = rng.choice(100, n, p=sizes / sizes.sum())
+    return points(100)[town] + widths[town] * rng.normal(size=(n, 2))
+
+
+def nearest(n, k, dimensions=2, sites=None):
+    sites = points(n, dimensions) if sites is None else sites
     found = KDTree(sites).query(sites, k + 1)[1][:, 1:]
     return linked(n, np.repeat(np.arange(n), k), found.ravel()), sites
 
@@ -64,6 +71,7 @@ GRAPHS = {
     "ring": lambda: lattice(9000, wrap=True),
     "delaunay": lambda: delaunay(20000),
     "nearest": lambda: nearest(9000, 6),
+    "clusters": lambda: nearest(20000, 8, sites=towns(20000)),
     "fragments": lambda: nearest(9000, 2),
     "nearest in space": lambda: nearest(5000, 8, 3),
     "star": lambda: (linked(5000, np.zeros(4999, int), np.arange(1, 5000)), points(5000)),
@@ -126,7 +134,7 @@ def test_planar_work_grows_as_nested_dissection_promises(name):
         assert flops(graph, hint) < 30 * len(sites) ** 1.5
 
 
-@pytest.mark.parametrize("name", ["lattice", "gaps", "solid", "delaunay", "nearest in space"])
+@pytest.mark.parametrize("name", ["lattice", "gaps", "solid", "delaunay", "clusters"])
 def test_the_work_is_near_or_below_that_of_superlus_minimum_degree(name):
     graph, sites = GRAPHS[name]()
     system = sparse.csc_array(sparse.diags_array(1 + graph.sum(axis=1)) - graph)
