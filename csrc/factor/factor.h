@@ -28,7 +28,8 @@ static inline double *af_panel(const af_factor *factor, const af_front *front, i
 }
 
 /* The log-determinant for each of `count` rows of coefficients, taken `batch` (1 to AF_LANES) at a
- * time. It is NaN where a pivot is not positive and finite. */
+ * time. It is NaN where a pivot is not positive and finite. Cholesky skips entries that lie below
+ * the rounding of the diagonal, if diagonal terms alone make that diagonal. */
 af_status af_logdets(af_run *run, const af_pencil *pencil, const double *coefficients,
                      int64_t count, int batch, double *logdets);
 

@@ -11,8 +11,7 @@
 
 #include "factor/tiles.h"
 
-/* Taking entries below this times the diagonal for zero changes the matrix 128 times less than
- * rounding does. */
+/* Entries this far below the diagonal are 128 times smaller than its rounding error. */
 static const double NEGLIGIBLE = 0x1p-60;
 
 /* Finish tiles start .. end - 1 of strips i onwards: X = (A - earlier products) D^-T. The block's
