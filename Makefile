@@ -51,7 +51,7 @@ bench: $(VENV)/.has-package $(VENV)/.has-bench
 	"$(BIN)/python" -m bench run $(ARGS)
 
 microbench: $(VENV)/.has-package $(VENV)/.has-bench
-	"$(BIN)/python" -m pytest bench/micro $(ARGS)
+	"$(BIN)/python" -m bench.kernels $(ARGS)
 
 clean:
 	rm -rf build dist $(VENV)/.has-package
