@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -32,6 +33,8 @@ def finite_number(value: object, name: str) -> float:
         value = value.item()
     if not isinstance(value, numbers.Real):
         raise InputTypeError(f"{name} must be a number, not {value!r}.")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{name} is beyond the range of floating point. Give a smaller number.")
     if not math.isfinite(value):
         raise InputError(f"{name} must be finite, not {value}.")
     return float(value)
@@ -70,7 +73,7 @@ def real_array(values: Any, name: str) -> Floats:
         if values is None or array.dtype.kind not in "biufO" or holds_text:
             raise TypeError("it holds text" if holds_text else f"its type is {array.dtype}")
         return np.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputTypeError(
             f"{name} must be an array of real numbers, but {error}. Convert it to numbers first."
         ) from error

@@ -111,6 +111,8 @@ def with_nan(values, place):
         (lambda: af.SAR(Y, X, af.Weights(np.zeros((80, 80)))), "no links"),
         (lambda: af.SAR(Y, X, af.Weights(np.ones((80, 80)))), "diagonal"),
         (lambda: af.SAR(Y[1:], X, W), "79 rows"),
+        (lambda: af.SAR([10**400] * 80, X, W), "too large to convert"),
+        (lambda: af.SAR(Y, X, W).fit(fixed={"rho": 10**400}), "beyond the range"),
         (lambda: af.SAR(Y, W.sparse, W), "sparse. Call its toarray"),
         (lambda: af.SAR(Y, X), "needs weights"),
         (lambda: af.SAR(Y, X, W, durbin=["age"]), "column 'age'"),

@@ -78,7 +78,8 @@ class PanelTable:
             # Coefficients that fall this fast lose nothing in the change of basis.
             powers = _powers_of_chebyshev(self._points) @ series
             orders = range(3 if resolved else 0)
-            self._known[panel] = [polynomial.polyder(powers, k, 1 / half_width) for k in orders]
+            derivatives = (polynomial.polyder(powers, k, 1 / half_width) for k in orders)
+            self._known[panel] = [np.asarray(each, np.float64) for each in derivatives]
         return self._known[panel]
 
     def values(self, rhos: Floats, workers: int | None, derivative: int = 0) -> Floats:

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(TabularResult):
-    """The criteria of several fits, in the order given."""
+    """The criteria of several fits, in the order given.
+
+    `names`, `styles` (of the weights), `n_params`, `llf`, `aic` and `bic` have a value for each.
+    """
 
     names: tuple[str, ...]
     styles: tuple[str, ...]

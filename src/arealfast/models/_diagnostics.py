@@ -18,7 +18,11 @@ from arealfast.weights import Weights
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LMTests(TabularResult):
-    """Five Lagrange multiplier tests, each with a `statistic`, `df` and `pvalue`."""
+    """Five Lagrange multiplier tests, each with a `statistic`, `df` and `pvalue`.
+
+    They are `error`, `lag`, `robust_error`, `robust_lag` and `sarma`, which tests both at once.
+    `style` is that of the weights.
+    """
 
     error: ChiSquaredTest
     lag: ChiSquaredTest
@@ -36,7 +40,11 @@ class LMTests(TabularResult):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ResidualMoran(TabularResult):
-    """Moran's I of regression residuals, with its moments under normality."""
+    """Moran's I of regression residuals, with its moments under normality.
+
+    `statistic`, `expected`, `variance`, `z`, `pvalue`, `alternative` and `style` are as in
+    `GlobalTest`.
+    """
 
     statistic: float
     expected: float

@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Impacts(TabularResult):
-    """The effects on y of each regressor in `names`: at its own site, elsewhere, and in all."""
+    """The effects on y of each regressor in `names`: at its own site, elsewhere, and in all.
+
+    These are `direct`, `indirect` and `total`, with the standard errors `direct_se`, `indirect_se`
+    and `total_se`.
+    """
 
     names: tuple[str, ...]
     direct: Any

@@ -28,7 +28,10 @@ def critical_z(alpha: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChiSquaredTest(Result):
-    """A `statistic`, its degrees of freedom `df`, its `pvalue`, and the `style` of the weights."""
+    """A `statistic`, its degrees of freedom `df`, and its `pvalue`.
+
+    `name` says which test it is, and `style` is that of the weights.
+    """
 
     name: str
     statistic: float
@@ -37,6 +40,7 @@ class ChiSquaredTest(Result):
 
     @property
     def pvalue(self) -> float:
+        """The upper tail of the chi-squared distribution."""
         from scipy.special import chdtrc
 
         return float(chdtrc(self.df, self.statistic))
