@@ -51,6 +51,9 @@ TOO_LARGE = {
     "blocks": lambda w, y: af.Weights.blocks(np.zeros(70_000)),
     "permutations": lambda w, y: af.moran(y, w, 10**13),
     "variables": lambda w, y: af.local_moran(np.broadcast_to(y[:, None], (WIDE, 10**8)), w),
+    "responses": lambda w, y: af.fit_many(
+        af.SAR, np.broadcast_to(y[:, None], (WIDE, 10**8)), None, w
+    ),
     "lags": lambda w, y: af.correlogram(y, w, lags=10**12),
     "dense covariance": lambda w, y: af.SARField(w, 0.5).covariance(),
     "dense precision": lambda w, y: af.SMAField(w, 0.5).precision(),
