@@ -49,8 +49,6 @@ def gaps_in_class(kind):
     fields = getattr(kind, "__dataclass_fields__", None)
     if fields is None:
         yield from unmentioned_arguments(kind.__init__, kind.__doc__)
-    elif kind.__module__.startswith("arealfast.models"):
-        return
     for name in {*dir(kind), *(fields or ())}:
         if hasattr(inspect.getattr_static(kind, name, None), "__get__"):
             described = inspect.getdoc(getattr(kind, name))
