@@ -11,8 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from arealfast._resources import require_memory
+from arealfast._resources import require_memory, resolve_workers
 from arealfast._types import Floats, Integers
+from arealfast.fields._filter import Filter
 from arealfast.linalg._tall import small_triangles, triangular_factor
 from arealfast.models._filters import Points, SingleFilter
 from arealfast.models._problem import Problem
@@ -125,7 +126,8 @@ class ExpandedReduction(SolvedReduction):
     def _prepare(self, problems: Sequence[Problem], balance: Floats) -> None:
         super()._prepare(problems, balance)
         assert isinstance(self._ma, SingleFilter)
-        self.name, self._unit = self._ma.names[0], self._ma.resolvent.radius_bound
+        self.name, self._resolvent = self._ma.names[0], self._ma.resolvent
+        self._unit = self._resolvent.radius_bound
         require_memory(
             self._columns.nbytes * (_EXPANSION_ORDER + 3),
             "Fitting this moving average",
@@ -137,16 +139,19 @@ class ExpandedReduction(SolvedReduction):
         """(I + (rho + d) W)^-1 is the sum of (-d G)^j (I + rho W)^-1, with G = (I + rho W)^-1 W."""
         factor = self._ma.factor({self.name: rho}, self.workers) if rho else None
         self.factorizations += bool(rho)
-        step = self._ma.matrices[0] / -self._unit
+        # The fused product brings an identity with it, so the blocks are powers of I - G / unit.
+        step = Filter(self._resolvent, 1 / self._unit - rho)
 
         def solve(x: Floats) -> Floats:
             return x if factor is None else factor.solve(x, workers=self.workers)
 
         blocks = [solve(self._columns)]
         for _ in range(_EXPANSION_ORDER):
-            blocks.append(solve(step @ blocks[-1]))
+            blocks.append(solve(step.times(blocks[-1], resolve_workers(self.workers))))
         reduced = self._reduce(blocks)
-        self._centre, self._series = rho, reduced.reshape(len(blocks), -1, *reduced.shape[1:])
+        powers = reduced.reshape(len(blocks), -1, *reduced.shape[1:])
+        self._series = np.array([np.diff(powers, j, axis=0)[0] for j in range(len(blocks))])
+        self._centre = rho
         sizes = np.linalg.norm(self._series[:, 0], axis=1) + 1e-100
         self._growth = max(float((sizes[-1] / sizes[-2]).max()), 0.1)
         self._last_size = float((sizes[-1] / sizes[0]).max())
