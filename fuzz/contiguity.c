@@ -13,46 +13,75 @@ typedef struct {
     outline rings[MOST_RINGS];
     int64_t ring_starts[MOST_RINGS + 1];
     int32_t first_rings[MOST_RINGS + 1], sites[MOST_RINGS];
+    bool is_invalid[MOST_RINGS];
     int32_t edge_count, ring_count, polygon_count;
 } drawing;
 
-/* A ring is a byte of options, one for its origin, and one for each corner. */
-static bool read_ring(input *in, drawing *d)
+enum { SITE, PART, HOLE };
+
+/* A ring is a byte of options, one for its origin and size, and one for each corner. */
+static outline read_ring(input *in, int options, edge *edges, int room)
 {
-    int options = take(in), origin = take(in),
-        count = options % 32 < 24 ? 3 + options % 4 : 1 + options % 8 * 4;
-    int pieces = origin & 8 ? MOST_PIECES : 1, kind = options >> 5;
-    if (d->ring_count == MOST_RINGS || d->edge_count + count * pieces > MOST_EDGES)
-        return false;
-    point corners[32];
+    static const int CORNERS[] = {2, 2, 3, 3, 3, 4, 5, 14}, SPANS[] = {3, 4, 6, 16};
+    int origin = take(in), count = CORNERS[options % 8], span = SPANS[origin >> 6];
+    point corners[14];
     for (int i = 0; i < count; i++) {
-        int byte = take(in), span = origin & 128 ? 16 : 4;
-        corners[i] = (point){UNIT * (origin % 8 * 2 + byte % span),
-                             UNIT * (origin / 16 % 8 * 2 + byte / 16 % span)};
+        int byte = take(in);
+        corners[i] = (point){UNIT * (origin % 8 * 2 + byte % 16 % span),
+                             UNIT * (origin / 8 % 8 * 2 + byte / 16 % span)};
     }
-    const edge *first = d->edges + d->edge_count;
-    for (int i = 0; i < count; i++) {
+    if (count == 2) {
+        corners[2] = corners[1];
+        corners[3] = (point){corners[0].x, corners[2].y};
+        corners[1].y = corners[0].y;
+        count = 4;
+    }
+    int pieces = options & 8 && options & 16 ? MOST_PIECES : 1;
+    edge *end = edges;
+    for (int i = 0; i < count && count * pieces <= room; i++) {
         point at = corners[i], to = corners[(i + 1) % count];
         point step = {(to.x - at.x) / pieces, (to.y - at.y) / pieces};
         for (int piece = 0; piece < pieces; piece++, at.x += step.x, at.y += step.y)
-            d->edges[d->edge_count++] = (edge){at, {at.x + step.x, at.y + step.y}};
+            *end++ = (edge){at, {at.x + step.x, at.y + step.y}};
     }
-    bool is_hole = kind == 7 && d->ring_count > 0, is_part = kind == 6;
-    if (!is_hole) {
-        int32_t p = d->polygon_count++;
-        d->sites[p] = p == 0 ? 0 : d->sites[p - 1] + !is_part;
-    }
-    d->rings[d->ring_count++] = (outline){first, d->edges + d->edge_count};
-    d->first_rings[d->polygon_count] = d->ring_count;
+    return (outline){edges, end};
+}
+
+static bool fits_as_hole(const drawing *d, outline hole)
+{
+    int32_t shell = d->first_rings[d->polygon_count - 1];
+    for (int32_t r = shell; r < d->ring_count; r++)
+        if (stretches(hole, d->rings[r]) != (r == shell ? INSIDE : OUTSIDE) ||
+            stretches(d->rings[r], hole) != OUTSIDE)
+            return false;
     return true;
 }
 
-/* The shear is exact and keeps every contact, but its products need more than 53 bits. */
+/* Few rings are valid by chance, so a drawing that is to be tidy leaves the others out. */
+static void add_ring(input *in, drawing *d, bool is_tidy)
+{
+    static const int KINDS[] = {SITE, SITE, SITE, SITE, PART, HOLE, HOLE, HOLE};
+    int options = take(in), kind = d->ring_count ? KINDS[options >> 5] : SITE;
+    outline ring = read_ring(in, options, d->edges + d->edge_count, MOST_EDGES - d->edge_count);
+    bool is_valid = is_simple(ring) && (kind != HOLE || fits_as_hole(d, ring));
+    if (ring.first == ring.end || (is_tidy && !is_valid))
+        return;
+    if (kind != HOLE) {
+        int32_t p = d->polygon_count++;
+        d->sites[p] = p == 0 ? 0 : d->sites[p - 1] + (kind == SITE);
+    }
+    d->is_invalid[d->polygon_count - 1] |= !is_valid;
+    d->rings[d->ring_count++] = ring;
+    d->first_rings[d->polygon_count] = d->ring_count;
+    d->edge_count = (int32_t)(ring.end - d->edges);
+}
+
+/* A shear by Fibonacci numbers is exact and keeps areas, but makes all points look collinear. */
 static af_xy placed(point p, bool far_off, bool sheared)
 {
     if (sheared)
-        p = (point){p.x * 999999999989 + p.y * 777777777767,
-                    p.x * 555555555559 + p.y * 432098765431};
+        p = (point){p.x * 2504730781961 + p.y * 1548008755920,
+                    p.x * 1548008755920 + p.y * 956722026041};
     return (af_xy){(double)p.x + far_off * 5e6, (double)p.y - far_off * 9e7};
 }
 
@@ -75,24 +104,12 @@ static outline outline_of(const drawing *d, int32_t p)
     return (outline){d->rings[d->first_rings[p]].first, d->rings[d->first_rings[p + 1] - 1].end};
 }
 
-static bool is_valid(const drawing *d, int32_t p)
-{
-    const outline *shell = &d->rings[d->first_rings[p]];
-    for (const outline *ring = shell; ring < &d->rings[d->first_rings[p + 1]]; ring++) {
-        if (!is_simple(*ring))
-            return false;
-        for (const outline *other = shell; other < ring; other++)
-            if (stretches(*ring, *other) != (other == shell ? INSIDE : OUTSIDE) ||
-                stretches(*other, *ring) != OUTSIDE)
-                return false;
-    }
-    return true;
-}
-
 enum { MAY_LINK = 1, MUST_LINK = 3 };
 
 static int verdict(outline a, outline b, af_contact_rule rule, bool both_valid)
 {
+    if (far_apart(a, b, rule.tolerance))
+        return 0;
     if (rule.vertices_only)
         return MUST_LINK * by_vertices(a, b, rule.rook, rule.tolerance);
     if (!both_valid)
@@ -109,12 +126,11 @@ static void check(const drawing *d, af_contact_rule rule, const int32_t *indptr,
                   const int32_t *indices)
 {
     uint8_t verdicts[MOST_RINGS][MOST_RINGS] = {{0}};
-    bool valid[MOST_RINGS];
     for (int32_t a = 0; a < d->polygon_count; a++) {
-        valid[a] = rule.vertices_only || is_valid(d, a);
         for (int32_t b = 0; d->sites[b] < d->sites[a]; b++)
             verdicts[d->sites[a]][d->sites[b]] = verdicts[d->sites[b]][d->sites[a]] |=
-                (uint8_t)verdict(outline_of(d, a), outline_of(d, b), rule, valid[a] && valid[b]);
+                (uint8_t)verdict(outline_of(d, a), outline_of(d, b), rule,
+                                 !d->is_invalid[a] && !d->is_invalid[b]);
     }
     int32_t n = d->sites[d->polygon_count - 1] + 1, link = 0;
     for (int32_t row = 0; row < n; row++) {
@@ -148,12 +164,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     static const double TOLERANCES[] = {0, 0, 0, 0, 1e-6, 1.2345678, 17.654321, 45.678901};
     input in = {data, data + size};
     af_ledger ledger;
-    af_run run = start_run(&ledger, take(&in));
-    int options = take(&in);
+    int mode = take(&in), options = take(&in);
+    af_run run = start_run(&ledger, mode);
     af_contact_rule rule = {options & 1, (options & 6) == 6, TOLERANCES[options >> 3 & 7]};
     drawing d = {.edge_count = 0};
-    while (read_ring(&in, &d) && in.next < in.end)
-        continue;
+    while (in.next < in.end && d.ring_count < MOST_RINGS)
+        add_ring(&in, &d, mode % 4 > 0);
+    if (d.ring_count == 0)
+        return 0;
     af_rings rings = laid_out(&d, options & 64, options & 128 && rule.tolerance == 0);
     if (getenv("FUZZ_SHOW"))
         show(&d, rule);

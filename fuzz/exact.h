@@ -6,6 +6,12 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/* Tracing the oracle would take most of the fuzzer's time. */
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((no_sanitize("coverage", "address"))),                  \
+                             apply_to = function)
+#endif
+
 typedef struct {
     int64_t x, y;
 } point;
@@ -104,6 +110,24 @@ static bool is_simple(outline ring)
     return corners >= 3 && meetings == corners;
 }
 
+/* Whether some vertical or horizontal strip, wider than t, runs between two shapes. */
+static bool far_apart(outline a, outline b, double t)
+{
+    for (int side = 0; side < 4; side++) {
+        int64_t x = (side == 0) - (side == 1), y = (side == 2) - (side == 3);
+        int64_t end_of_a = INT32_MIN, start_of_b = INT32_MAX;
+        FOR_EACH (e, a)
+            if (x * e->from.x + y * e->from.y > end_of_a)
+                end_of_a = x * e->from.x + y * e->from.y;
+        FOR_EACH (e, b)
+            if (x * e->from.x + y * e->from.y < start_of_b)
+                start_of_b = x * e->from.x + y * e->from.y;
+        if ((double)(start_of_b - end_of_a) > t)
+            return true;
+    }
+    return false;
+}
+
 static bool queen(outline a, outline b, double t)
 {
     FOR_EACH (e, a)
@@ -133,5 +157,9 @@ static bool by_vertices(outline a, outline b, bool is_rook, double t)
                 return true;
     return false;
 }
+
+#ifdef __clang__
+#pragma clang attribute pop
+#endif
 
 #endif
