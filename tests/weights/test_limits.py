@@ -15,6 +15,7 @@ from scipy import sparse
 
 import arealfast as af
 from arealfast._kernels import graph, words
+from arealfast.weights._files import _claims
 from arealfast.weights._lattice import _link_count, _steps
 
 KEPT = Path(__file__).parent / "files"
@@ -96,12 +97,18 @@ def test_a_small_file_that_claims_many_sites(tmp_path, name, text, n):
     refused(lambda: af.Weights.read(tmp_path / name, ids=[1, 2]), "the header claims")
 
 
-def test_millions_of_islands_read_from_our_archive_or_with_their_ids(tmp_path):
-    n = 1_100_000
-    af.Weights(sparse.csr_array((n, n))).write(tmp_path / "w.npz")
-    assert af.Weights.read(tmp_path / "w.npz").n == n
-    (tmp_path / "w.mtx").write_text(f"{BANNER}{n} {n} 0\n")
-    assert af.Weights.read(tmp_path / "w.mtx", ids=np.arange(n)).n == n
+@pytest.mark.parametrize("name", ["w.npz", "w.mtx"])
+def test_millions_of_islands_come_back(tmp_path, name):
+    n = 2_500_000
+    af.Weights(sparse.csr_array((n, n))).write(tmp_path / name)
+    assert af.Weights.read(tmp_path / name).n == n
+
+
+def test_ids_bear_out_any_claim(tmp_path, monkeypatch):
+    monkeypatch.setattr(_claims, "FREE_ISLANDS", 100)
+    (tmp_path / "w.mtx").write_text(f"{BANNER}1000 1000 0\n")
+    refused(lambda: af.Weights.read(tmp_path / "w.mtx"), "the header claims")
+    assert af.Weights.read(tmp_path / "w.mtx", ids=np.arange(1000)).n == 1000
 
 
 def archive_with(path, name, member, compression=zipfile.ZIP_DEFLATED):

@@ -6,7 +6,7 @@ from arealfast._errors import SizeError
 from arealfast._resources import require_memory
 from arealfast.weights._matrix import MOST_ENTRIES
 
-FREE_ISLANDS = 1_000_000
+FREE_ISLANDS = 20_000_000
 """Islands take no room in some formats, so a few damaged bytes could ask for billions."""
 
 
