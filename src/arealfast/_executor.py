@@ -6,7 +6,7 @@ import tempfile
 import threading
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ def map_batches(
     batches: Iterable[_Batch],
     executor: Any,
     workers: int | None = None,
-) -> Iterator[_Outcome]:
+) -> Generator[_Outcome, None, None]:
     """Yield `function(shared, batch, threads)` for each batch, in order.
 
     `function` must be importable, and must not change `shared`, which reaches each worker once.
@@ -79,7 +79,7 @@ def _dask_client(executor: Any) -> Any:
 
 def _in_order(
     session: AbstractContextManager[Callable[[Any], Any]], batches: Iterable[Any], slots: int
-) -> Iterator[Any]:
+) -> Generator[Any, None, None]:
     pending: deque[Any] = deque()
     with session as submit:
         try:

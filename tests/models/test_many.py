@@ -76,12 +76,12 @@ def test_a_response_near_the_bound_and_one_with_a_huge_mean():
 def test_results_are_the_same_bits_on_any_executor():
     w = delaunay(260).standardize("row")
     Y, X = responses(w, np.linspace(-0.5, 0.9, 20))
-    Y = np.tile(Y, 7)
+    Y = np.tile(Y, 33)
 
     def numbers(fits):
         return [(f.rho, f.llf, f.rho_se, f.n_factorizations, *f.params) for f in fits[-20:]]
 
-    local = numbers(af.fit_many(af.SAR, Y, X, w))
+    local = numbers(af.fit_many(af.SAR, Y, X, w, workers=2))
     assert_array_equal(numbers(af.fit_many(af.SAR, Y, X, w, workers=1)), local)
     for pool in (ThreadPoolExecutor(2), ProcessPoolExecutor(2, get_context("spawn"))):
         with pool:

@@ -20,6 +20,8 @@ SE_TOLERANCE = 1e-3
 _BLOCK_ENTRIES = 1 << 21
 # Past this degree, a factorisation is cheaper than a polynomial.
 _HIGHEST_DEGREE = 48
+# Up to this size, a dense inverse is quicker than setting up a sparse factor.
+_MOST_DENSE = 150
 
 
 def column_blocks(count: int, n: int) -> Iterator[range]:
@@ -126,6 +128,10 @@ def asymmetry(
     if scale is not None and np.ptp(ratios := scale / variances) <= 1e-12 * ratios[0]:
         return 0.0, 0.0
     root = np.sqrt(variances)
+    if n <= _MOST_DENSE:
+        W = resolvent.matrix.toarray() * root / root[:, None]
+        G = np.linalg.solve(np.eye(n) - rho * W, W)
+        return float(np.sum((G - G.T) ** 2)) / 2, 0.0
     if tolerance > 0:
         probe_norms, norms = _probe_norms(resolvent, rho, root, workers), np.empty(0)
         while len(norms) < n / 4:

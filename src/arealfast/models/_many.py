@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -41,6 +43,16 @@ def _fit_block(shared: tuple[Setting, Options], block: Block, workers: int) -> l
     sound = [problem for j, problem in enumerate(problems) if j not in faults]
     outcomes = iter(estimate_each(sound, replace(options, workers=workers)))
     return [faults.get(j) or next(outcomes) for j in range(len(problems))]
+
+
+def _fit_blocks_here(
+    shared: tuple[Setting, Options], blocks: Sequence[Block], workers: int
+) -> Generator[list[Outcome | str], None, None]:
+    """Give each thread whole blocks, so that one searches in Python while another reduces."""
+    # The first block fills the shared tables, with all threads.
+    yield _fit_block(shared, blocks[0], workers)
+    with ThreadPoolExecutor(workers) as pool:
+        yield from map_batches(_fit_block, shared, blocks[1:], pool, 1)
 
 
 def _warn_once_of_each_note(fits: Sequence[Fit]) -> None:
@@ -104,16 +116,20 @@ def fit_many(
     shared = setting, read_options(setting.structure, method, fixed, workers, False)
     if len(responses.names) >= _LEAST_TABULATED:
         setting.tabulate()
+    threads = resolve_workers(workers)
     is_plain = len(setting.structure.names) <= 1 and not setting.structure.ma
     blocks = responses.blocks(
         allow_missing=options.get("missing") == "predict",
         most_columns=None if is_plain else _MOST_SEARCHED_TOGETHER,
-        workers=resolve_workers(workers),
+        workers=threads,
     )
 
     fits: list[Fit] = []
-    with progress_bar(progress, len(responses.names), "responses") as advance:
+    if executor is None and is_plain and 1 < threads < len(blocks) / 2:
+        results = _fit_blocks_here(shared, blocks, threads)
+    else:
         results = map_batches(_fit_block, shared, blocks, executor, workers)
+    with progress_bar(progress, len(responses.names), "responses") as advance, closing(results):
         for block, outcomes in zip(blocks, results, strict=True):
             names = responses.names[len(fits) : len(fits) + len(outcomes)]
             for problem, outcome in zip(block.problems(setting, names), outcomes, strict=True):

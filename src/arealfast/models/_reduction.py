@@ -14,12 +14,13 @@ import numpy as np
 from arealfast._resources import require_memory, resolve_workers
 from arealfast._types import Floats, Integers
 from arealfast.fields._filter import Filter
+from arealfast.linalg._pivoted import Solver
 from arealfast.linalg._tall import small_triangles, triangular_factor
 from arealfast.models._filters import Points, SingleFilter
 from arealfast.models._problem import Problem
 from arealfast.models._structure import ISLANDS
 
-_EXPANSION_ORDER = 10
+_FIRST_ORDER, _HIGHEST_ORDER = 4, 10
 _EXPANSION_ERROR = 1e-7  # in the deviance
 
 
@@ -123,48 +124,73 @@ class SolvedReduction(Reduction):
 class ExpandedReduction(SolvedReduction):
     """For large moving averages: one factorisation gives a Taylor series in rho."""
 
+    _factor: Solver | None
+    _blocks: list[Floats]
+
     def _prepare(self, problems: Sequence[Problem], balance: Floats) -> None:
         super()._prepare(problems, balance)
         assert isinstance(self._ma, SingleFilter)
         self.name, self._resolvent = self._ma.names[0], self._ma.resolvent
         self._unit = self._resolvent.radius_bound
         require_memory(
-            self._columns.nbytes * (_EXPANSION_ORDER + 3),
+            self._columns.nbytes * (_HIGHEST_ORDER + 3),
             "Fitting this moving average",
             "Use fewer regressors.",
         )
-        self.expand(0.0)
+        self._restart(0.0)
+        self._extend(_HIGHEST_ORDER)
+        self.release()
 
-    def expand(self, rho: float) -> None:
-        """(I + (rho + d) W)^-1 is the sum of (-d G)^j (I + rho W)^-1, with G = (I + rho W)^-1 W."""
-        factor = self._ma.factor({self.name: rho}, self.workers) if rho else None
+    def _restart(self, rho: float) -> None:
+        self.release()
+        self._centre = rho
+        self._factor = self._ma.factor({self.name: rho}, self.workers) if rho else None
         self.factorizations += bool(rho)
+        self._blocks.append(self._solve(self._columns))
+
+    def _solve(self, x: Floats) -> Floats:
+        return x if self._factor is None else self._factor.solve(x, workers=self.workers)
+
+    def _extend(self, order: int) -> None:
+        """(I + (rho + d) W)^-1 is the sum of (-d G)^j (I + rho W)^-1, with G = (I + rho W)^-1 W."""
         # The fused product brings an identity with it, so the blocks are powers of I - G / unit.
-        step = Filter(self._resolvent, 1 / self._unit - rho)
-
-        def solve(x: Floats) -> Floats:
-            return x if factor is None else factor.solve(x, workers=self.workers)
-
-        blocks = [solve(self._columns)]
-        for _ in range(_EXPANSION_ORDER):
-            blocks.append(solve(step.times(blocks[-1], resolve_workers(self.workers))))
+        step, blocks = Filter(self._resolvent, 1 / self._unit - self._centre), self._blocks
+        while len(blocks) <= order:
+            blocks.append(self._solve(step.times(blocks[-1], resolve_workers(self.workers))))
         reduced = self._reduce(blocks)
         powers = reduced.reshape(len(blocks), -1, *reduced.shape[1:])
         self._series = np.array([np.diff(powers, j, axis=0)[0] for j in range(len(blocks))])
-        self._centre = rho
         sizes = np.linalg.norm(self._series[:, 0], axis=1) + 1e-100
         self._growth = max(float((sizes[-1] / sizes[-2]).max()), 0.1)
         self._last_size = float((sizes[-1] / sizes[0]).max())
+
+    def improve(self, rho: float) -> None:
+        """Make the series better at rho: by more terms if it can take them, or by moving there."""
+        if not 0 < len(self._blocks) <= _HIGHEST_ORDER:
+            self._restart(rho)
+            self._extend(_FIRST_ORDER)
+            return
+        # The optimum will move a little more once the log-determinant is exact.
+        offset = (abs(rho - self._centre) * self._unit + 2e-4) * 1.2
+        orders = range(len(self._blocks), _HIGHEST_ORDER)
+        self._extend(next((k for k in orders if self._suffices(k, offset)), _HIGHEST_ORDER))
+
+    def release(self) -> None:
+        """Free the factor and the vectors that more terms would need."""
+        self._factor, self._blocks = None, []
 
     def reach(self) -> tuple[float, float]:
         """Return the interval in which the series is a fair guide."""
         half_width = 0.7 / self._growth / self._unit
         return self._centre - half_width, self._centre + half_width
 
-    def is_certain(self, rho: float) -> bool:
-        offset = abs(rho - self._centre) * self._unit
-        left_out = self._last_size * self._growth * math.pow(offset, _EXPANSION_ORDER + 1)
+    def _suffices(self, order: int, offset: float) -> bool:
+        next_size = self._last_size * self._growth ** (order + 2 - len(self._series))
+        left_out = next_size * math.pow(offset, order + 1)
         return 2 * left_out * max(self.problem.nobs, 1e5) <= _EXPANSION_ERROR
+
+    def is_certain(self, rho: float) -> bool:
+        return self._suffices(len(self._series) - 1, abs(rho - self._centre) * self._unit)
 
     def _terms_at(self, points: Points, count: int) -> Floats:
         offsets = (points[self.name] - self._centre) * self._unit

@@ -198,15 +198,17 @@ class _Search:
 
     def settle_expansion(self, candidate: _Candidate, radius: float) -> _Candidate:
         """Move the series of a moving average until it is exact at the optimum."""
-        for _ in range(_MOST_CORRECTIONS if self.expansion else 0):
-            assert self.expansion is not None
+        if self.expansion is None:
+            return candidate
+        for _ in range(2 * _MOST_CORRECTIONS):
             values = candidate.values()
             rho = values[self.names.index(self.expansion.name)]
             if self.expansion.is_certain(rho):
                 break
-            self.expansion.expand(rho)
+            self.expansion.improve(rho)
             self.adapt(candidate)
             candidate = self.descend_from(values, radius)
+        self.expansion.release()
         return candidate
 
     def correct(self, candidate: _Candidate) -> _Candidate:
