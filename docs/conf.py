@@ -5,6 +5,10 @@ The site's source is the whole checkout, so that links between files work there 
 
 import re
 
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.util import logging
+
 import arealfast
 from arealfast._results import Result
 
@@ -15,6 +19,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
 include_patterns = ["README.md", "docs/**", "bench/*.md", "fuzz/*.md"]
 exclude_patterns = [".*", "build", "csrc", "src", "tests"]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 smartquotes_action = "D"
 
@@ -30,6 +35,7 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_title = f"arealfast {release}"
 html_extra_path = ["site"]
+html_math_renderer = "mathml"
 html_copy_source = False
 html_show_copyright = False
 
@@ -49,6 +55,17 @@ def hide_constructors(app, what, name, value, options, signature, returns):
     return ("", None) if what == "class" and issubclass(value, Result) else None
 
 
+def write_mathml(writer, node):
+    """Browsers draw MathML themselves, so formulas need no script and no network."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    mathml = convert(node.astext().replace("{aligned}", "{align*}"), display=display)
+    if unknown := re.findall(r"<mi>(\\\w+|&)</mi>", mathml):
+        logging.getLogger(__name__).warning("unknown LaTeX: %s", unknown, location=node)
+    writer.body.append(mathml)
+    raise nodes.SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_contents)
     app.connect("autodoc-process-signature", hide_constructors)
