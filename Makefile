@@ -10,7 +10,7 @@ export PATH := $(BIN):$(PATH)
 .PHONY: demo test lint sanitize races oldest cross latency fuzz docs pictures bench microbench clean
 
 demo: $(VENV)/.has-package $(VENV)/.has-demo
-	"$(BIN)/python" examples/demo.py
+	"$(BIN)/python" -m arealfast.demo
 
 test: $(VENV)/.has-package $(VENV)/.has-test
 	"$(BIN)/python" -m pytest $(ARGS)

@@ -20,7 +20,7 @@ LAYERS = [
     {"explore", "fields"},
     {"models", "bayes"},
     {"arealfast"},  # the public names, which load the last layer only on use
-    {"plot", "compat"},
+    {"plot", "compat", "demo"},
 ]
 # Others import from these only what their __init__.py lists.
 SEALED = ["linalg", "fields.core", "models.optimize", "models.gaussian", "models.robust"]

@@ -65,7 +65,7 @@ from arealfast.models import (
 )
 from arealfast.weights import Weights
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BYM2",
