@@ -37,9 +37,9 @@ def listed(names: list[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + (f" and {more:,} more" if more > 0 else "")
 
 
-def warn(message: str) -> None:
-    """Give an `ArealWarning` that points at the caller's own code."""
+def warn(message: str, category: type[Warning] = ArealWarning) -> None:
+    """Give a warning that points at the caller's own code."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ArealWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -80,7 +80,7 @@ def test_signatures_equal_pysals():
         return [(p.name, getattr(p.default, "__name__", p.default), p.kind) for p in listed]
 
     for ours, theirs in ((compat.esda, esda), (compat.spreg, spreg)):
-        for name in ours.__all__:
+        for name in [n for n in ours.__all__ if callable(vars(ours).get(n))]:
             assert parameters(getattr(ours, name)) == parameters(getattr(theirs, name)), name
 
 

@@ -1,15 +1,17 @@
 """PySAL's interface on arealfast's kernels.
 
 ``from arealfast.compat import esda, spreg, weights`` works with or without PySAL. `patch` speeds
-up an installed PySAL in place, and `unpatch` undoes that.
+up an installed PySAL in place, and `unpatch` undoes that. `fallbacks` lists the calls that ran on
+PySAL's own code.
 """
 
 import importlib as _importlib
 from types import ModuleType as _ModuleType
 
+from arealfast.compat._fallbacks import fallbacks
 from arealfast.compat._patch import patch, unpatch
 
-__all__ = ["esda", "patch", "spreg", "unpatch", "weights"]
+__all__ = ["esda", "fallbacks", "patch", "spreg", "unpatch", "weights"]
 
 
 def __getattr__(name: str) -> _ModuleType:

@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 import pandas
 import shapely
-from libpysal.graph import Graph
 from scipy import sparse
 
-from arealfast._checks import whole_number
 from arealfast._extras import is_instance
-from arealfast.compat._pysal import original
+from arealfast.compat._pysal import leave_to_pysal
 from arealfast.compat.weights.contiguity import polygon_array
-from arealfast.compat.weights.distance import lengths_within, nearest_and_gaps
+from arealfast.compat.weights.distance import lengths_within, nearest_and_gaps, neighbor_count
 from arealfast.weights import Weights
 from arealfast.weights._geometry._points import read_points
 from arealfast.weights._geometry._search import PointIndex
 from arealfast.weights._matrix import frozen_matrix, link_rows
+
+_OTHER_DATA = "anything but planar points with a plain index"
 
 
 def _is_table(data: Any) -> bool:
@@ -27,7 +27,7 @@ def _has_plain_ids(data: Any) -> bool:
     return not _is_table(data) or (data.index.nlevels == 1 and data.index.is_unique)
 
 
-def _graph(data: Any, matrix: sparse.csr_array, dtype: type) -> Any:
+def _graph(cls: Any, data: Any, matrix: sparse.csr_array, dtype: type) -> Any:
     """Wrap sorted rows. A `Graph` holds an isolate as a self-link of weight zero."""
     isolates = np.flatnonzero(np.diff(matrix.indptr) == 0)
     places = matrix.indptr[isolates]
@@ -39,7 +39,7 @@ def _graph(data: Any, matrix: sparse.csr_array, dtype: type) -> Any:
         [ids, ids], codes, names=["focal", "neighbor"], verify_integrity=False
     )
     values: Any = np.insert(matrix.data, places, 0).astype(dtype)
-    return Graph(pandas.Series(values, index, name="weight"), is_sorted=True)
+    return cls(pandas.Series(values, index, name="weight"), is_sorted=True)
 
 
 def _point_index(data: Any) -> PointIndex | None:
@@ -50,18 +50,26 @@ def _point_index(data: Any) -> PointIndex | None:
     return None
 
 
+def _first(reasons: dict[str, Any]) -> str | None:
+    return next((reason for reason, applies in reasons.items() if applies), None)
+
+
 def build_contiguity(
-    geometry: Any, rook: bool = True, by_perimeter: bool = False, strict: bool = False
+    cls: Any, geometry: Any, rook: bool = True, by_perimeter: bool = False, strict: bool = False
 ) -> Any:
-    if _is_table(geometry) and _has_plain_ids(geometry) and not (by_perimeter or strict):
-        shapes, is_ours = polygon_array(geometry)
-        if is_ours:
+    reason = _first({"by_perimeter": by_perimeter, "strict": strict})
+    if not reason and _is_table(geometry) and _has_plain_ids(geometry):
+        shapes, are_polygons = polygon_array(geometry)
+        if are_polygons:
             w = Weights.contiguity(shapes, "rook" if rook else "queen", 0, "vertex")
-            return _graph(geometry, w._matrix, int)
-    return original(Graph.build_contiguity)(Graph, geometry, rook, by_perimeter, strict)
+            return _graph(cls, geometry, w._matrix, int)
+    reason = reason or "anything but a GeoSeries or GeoDataFrame of polygons with a plain index"
+    arguments = cls, geometry, rook, by_perimeter, strict
+    return leave_to_pysal("libpysal.graph", "Graph.build_contiguity", reason, *arguments)
 
 
 def build_knn(
+    cls: Any,
     data: Any,
     k: int,
     metric: str = "euclidean",
@@ -70,17 +78,24 @@ def build_knn(
     taper: bool = True,
     decay: bool = False,
 ) -> Any:
-    is_plain = metric == "euclidean" and coplanar != "jitter" and taper is True and not decay
-    if is_plain and (index := _point_index(data)):
-        nearest, gaps = nearest_and_gaps(index, whole_number(k, "k", minimum=1))
-        # Only libpysal knows how its tree would settle coincident points or a tie for last place.
-        if gaps[:, 0].all() and gaps[:, k].all():
-            indices, indptr = np.sort(nearest, axis=1).ravel(), np.arange(0, nearest.size + 1, k)
-            return _graph(data, frozen_matrix(np.ones(len(indices)), indices, indptr), float)
-    return original(Graph.build_knn)(Graph, data, k, metric, p, coplanar, taper, decay)
+    options = {"metric": metric != "euclidean", "coplanar='jitter'": coplanar == "jitter"}
+    reason = _first(options | {"taper": taper is not True, "decay": decay})
+    if not reason and (index := _point_index(data)):
+        count = neighbor_count(k)
+        nearest, gaps = nearest_and_gaps(index, count)
+        # Only libpysal knows how its tree would settle these.
+        ties = {"coincident points": gaps[:, 0], "a tie for last place": gaps[:, count]}
+        reason = _first({name: not clear.all() for name, clear in ties.items()})
+        if not reason:
+            indices = np.sort(nearest, axis=1).ravel()
+            indptr = np.arange(0, nearest.size + 1, count)
+            return _graph(cls, data, frozen_matrix(np.ones(len(indices)), indices, indptr), float)
+    arguments = cls, data, k, metric, p, coplanar, taper, decay
+    return leave_to_pysal("libpysal.graph", "Graph.build_knn", reason or _OTHER_DATA, *arguments)
 
 
 def build_distance_band(
+    cls: Any,
     data: Any,
     threshold: float,
     binary: bool = True,
@@ -90,11 +105,15 @@ def build_distance_band(
     taper: bool = True,
     decay: bool = False,
 ) -> Any:
-    is_plain = (binary or (kernel is None and alpha < 0)) and taper is True and not decay
-    if is_plain and threshold >= 0 and (index := _point_index(data)):
+    options = {"taper": taper is not True, "decay": decay, "this threshold": not threshold >= 0}
+    if not binary:
+        options |= {"kernel": kernel is not None, "this alpha": kernel is None and not alpha < 0}
+    reason = _first(options)
+    if not reason and (index := _point_index(data)):
         lengths = lengths_within(index, threshold)
         with np.errstate(divide="ignore"):
             values = np.ones(lengths.nnz) if binary else lengths.data**alpha
-        return _graph(data, frozen_matrix(values, lengths.indices, lengths.indptr), float)
-    options = binary, alpha, kernel, bandwidth, taper, decay
-    return original(Graph.build_distance_band)(Graph, data, threshold, *options)
+        return _graph(cls, data, frozen_matrix(values, lengths.indices, lengths.indptr), float)
+    arguments = cls, data, threshold, binary, alpha, kernel, bandwidth, taper, decay
+    name = "Graph.build_distance_band"
+    return leave_to_pysal("libpysal.graph", name, reason or _OTHER_DATA, *arguments)

@@ -13,7 +13,16 @@ from collections.abc import Iterator
 from typing import Any
 
 from arealfast._errors import MissingExtraError
-from arealfast.compat._pysal import ORIGINAL, TESTED_VERSIONS, installed, warn_if_untested
+from arealfast.compat._fallbacks import record
+from arealfast.compat._pysal import (
+    ORIGINAL,
+    TESTED_VERSIONS,
+    installed,
+    public_name,
+    warn_if_untested,
+)
+from arealfast.compat._signatures import Function, binds, following
+from arealfast.compat._twins import CALLED_AS, is_ours
 
 _CLASSES = {
     "libpysal.weights": ("Queen", "Rook", "KNN", "DistanceBand"),
@@ -24,6 +33,8 @@ _CLASSES = {
     "spreg": ("OLS", "ML_Error", "ML_Lag"),
 }
 _FUNCTIONS = {"libpysal.weights": ("lat2W",), "esda": ("correlogram",), "spreg": ()}
+# These constructors need no methods of ours, so they can fill in any subclass of PySAL's class.
+_FOR_SUBCLASSES = ("Moran_Local", "Geary_Local")
 _CONSTRUCTORS = ("from_dataframe", "from_iterable", "from_shapefile")
 _GRAPH_BUILDERS = ("build_contiguity", "build_knn", "build_distance_band")
 
@@ -31,53 +42,55 @@ _lock = threading.Lock()
 _replaced: list[tuple[Any, str, Any]] = []
 
 
-def _standing_for(old: Any, new: Any) -> Any:
-    functools.update_wrapper(new, old)
-    setattr(new, ORIGINAL, old)
-    return new
+def _replacement(old: Function, ours: Function, run: Function | None = None) -> Function:
+    """Return a function like `old` that calls `run`, unless `ours` lacks one of the arguments."""
+    signature = inspect.signature(old)
+    fast = following(inspect.unwrap(ours), old, functools.partial(_fall_back, old), run or ours)
+
+    @functools.wraps(old)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        # What the installed PySAL refuses, it refuses under patch() too.
+        return (fast if binds(signature, args, kwargs) else old)(*args, **kwargs)
+
+    setattr(call, ORIGINAL, old)
+    return call
 
 
-def _accepts(function: Any, /, *args: Any, **kwargs: Any) -> bool:
-    """Another version of PySAL may have arguments that ours lacks."""
-    try:
-        inspect.signature(function).bind(*args, **kwargs)
-    except TypeError:
-        return False
-    return True
+def _fall_back(old: Function, reason: str, /, *args: Any, **kwargs: Any) -> Any:
+    record(public_name(old.__module__, old.__qualname__), reason)
+    return old(*args, **kwargs)
 
 
-def _initializer(theirs: Any, ours: Any) -> Any:
+def _subclass(cls: type) -> str:
+    return f"the subclass {cls.__name__}"
+
+
+def _initializer(theirs: Any, ours: Any) -> Function:
     old = theirs.__init__
-    # This one needs no methods of ours, so it can also fill in PySAL's Moran_Local_Rate.
-    for_subclasses = ours.__init__ if theirs.__name__ == "Moran_Local" else old
 
     def initialize(self: Any, /, *args: Any, **kwargs: Any) -> None:
-        chosen = old
-        if _accepts(ours.__init__, self, *args, **kwargs):
-            if type(self) is theirs:
-                self.__class__ = ours
-            chosen = ours.__init__ if isinstance(self, ours) else for_subclasses
-        chosen(self, *args, **kwargs)
+        if type(self) is theirs:
+            self.__class__ = ours
+            vars(self)[CALLED_AS] = theirs
+            ours.__init__(self, *args, **kwargs)
+            vars(self).pop(CALLED_AS, None)
+        elif is_ours(self, ours) or theirs.__name__ in _FOR_SUBCLASSES:
+            ours.__init__(self, *args, **kwargs)
+        else:
+            _fall_back(old, _subclass(type(self)), self, *args, **kwargs)
 
-    return _standing_for(old, initialize)
+    return _replacement(old, ours.__init__, initialize)
 
 
-def _constructor(theirs: Any, name: str, fast: Any) -> Any:
-    old = vars(theirs)[name].__func__
+def _constructor(theirs: Any, ours: Any, name: str) -> Any:
+    old, fast = vars(theirs)[name].__func__, getattr(ours, name).__func__
 
     def construct(cls: Any, /, *args: Any, **kwargs: Any) -> Any:
-        if cls is theirs and _accepts(fast, *args, **kwargs):
-            return fast(*args, **kwargs)
-        return old(cls, *args, **kwargs)
+        if cls is theirs:
+            return fast(ours, *args, **kwargs)
+        return _fall_back(old, _subclass(cls), cls, *args, **kwargs)
 
-    return classmethod(_standing_for(old, construct))
-
-
-def _function(old: Any, fast: Any) -> Any:
-    def call(*args: Any, **kwargs: Any) -> Any:
-        return (fast if _accepts(fast, *args, **kwargs) else old)(*args, **kwargs)
-
-    return _standing_for(old, call)
+    return classmethod(_replacement(old, fast, construct))
 
 
 def _replacements(module: str) -> Iterator[tuple[Any, str, Any]]:
@@ -85,30 +98,38 @@ def _replacements(module: str) -> Iterator[tuple[Any, str, Any]]:
     pysal = installed(module)
     compat = importlib.import_module(f"arealfast.compat.{module.rpartition('.')[2]}")
     for name in _CLASSES[module]:
-        theirs, ours = getattr(pysal, name), getattr(compat, name)
+        theirs, ours = getattr(pysal, name, None), getattr(compat, name)
+        if theirs is None:
+            continue
         yield theirs, "__init__", _initializer(theirs, ours)
+        if "fit" in vars(theirs):
+            yield theirs, "fit", _replacement(theirs.fit, ours.fit)
         for method in _CONSTRUCTORS:
             if method in vars(theirs):
-                yield theirs, method, _constructor(theirs, method, getattr(ours, method))
+                yield theirs, method, _constructor(theirs, ours, method)
     for name in _FUNCTIONS[module]:
         old = getattr(pysal, name, None)
-        new = _function(old, getattr(compat, name))
+        if old is None:
+            continue
+        new = _replacement(old, getattr(compat, name))
         for key, loaded in list(sys.modules.items()):
             is_pysal = key.partition(".")[0] in TESTED_VERSIONS
-            if is_pysal and old is not None and getattr(loaded, "__dict__", {}).get(name) is old:
+            if is_pysal and getattr(loaded, "__dict__", {}).get(name) is old:
                 yield loaded, name, new
     if module == "libpysal.weights":
         builders = importlib.import_module("arealfast.compat._graph")
         graph = installed("libpysal.graph").Graph
         for name in _GRAPH_BUILDERS:
-            yield graph, name, _constructor(graph, name, getattr(builders, name))
+            old = vars(graph)[name].__func__
+            yield graph, name, classmethod(_replacement(old, getattr(builders, name)))
 
 
 def patch() -> None:
     """Make the installed libpysal, esda and spreg use arealfast, until `unpatch`.
 
     Any of the three that is not installed is skipped, and a second call changes nothing. Options
-    that arealfast lacks still go to PySAL's own code. An untested version gets a warning.
+    that arealfast lacks still go to PySAL's own code, and `fallbacks` lists them. An untested
+    version gets a warning.
     """
     modules = [module for module in _CLASSES if installed(module) is not None]
     if not modules:
@@ -123,7 +144,7 @@ def patch() -> None:
             warn_if_untested(module.partition(".")[0])
         # All are found first, so that a failure leaves PySAL as it was.
         for owner, name, new in [change for module in modules for change in _replacements(module)]:
-            _replaced.append((owner, name, vars(owner)[name]))
+            _replaced.append((owner, name, vars(owner).get(name)))
             setattr(owner, name, new)
 
 
@@ -131,4 +152,8 @@ def unpatch() -> None:
     """Restore PySAL as it was before `patch`. Objects made in between go on working."""
     with _lock:
         while _replaced:
-            setattr(*_replaced.pop())
+            owner, name, old = _replaced.pop()
+            if old is None:
+                delattr(owner, name)
+            else:
+                setattr(owner, name, old)

@@ -1,19 +1,19 @@
-"""PySAL's own classes and functions, for what this package leaves to them."""
+"""The installed PySAL, and the one way to leave a call to it."""
 
 import importlib
+import inspect
 from collections.abc import Callable
-from functools import cache
-from typing import Any, NoReturn
+from functools import cache, partial
+from typing import Any, TypeVar
 
-from arealfast._errors import ArealError, MissingExtraError, warn
+from arealfast._errors import MissingExtraError, warn
+from arealfast.compat._fallbacks import record
+from arealfast.compat._signatures import Function, following
 
-TESTED_VERSIONS = {"libpysal": "4.14", "esda": "2.9", "spreg": "1.9"}
+TESTED_VERSIONS = {"libpysal": ("4.14", "4.15"), "esda": ("2.9", "2.10"), "spreg": ("1.9",)}
 ORIGINAL = "_arealfast_original"
 """The attribute under which a patched function keeps the one that it replaced."""
-
-
-class NotProvidedError(ArealError, AttributeError):
-    """A name is in neither this package nor an installed PySAL."""
+_F = TypeVar("_F", bound=Function)
 
 
 @cache
@@ -28,33 +28,16 @@ def installed(module: str) -> Any:
 def warn_if_untested(package: str) -> None:
     module, tested = installed(package), TESTED_VERSIONS[package]
     version = getattr(module, "__version__", "of unknown version")
-    if module is not None and version.split(".")[:2] != tested.split("."):
+    if module is not None and ".".join(version.split(".")[:2]) not in tested:
         warn(
-            f"arealfast.compat is tested with {package} {tested}, not {package} {version}. Results "
-            f"follow {tested}; compare some with PySAL's own, or install that version."
+            f"arealfast.compat is tested with {package} {' and '.join(tested)}, not {package} "
+            f"{version}. Compare some results with PySAL's own, or install {package} {tested[-1]}."
         )
 
 
-def _refusal(what: str, module: str) -> str:
+def refusal(what: str, module: str) -> str:
     package = module.partition(".")[0]
     return f"{what} is left to {package}, which could not be imported. Run: pip install {package}"
-
-
-def twin(module: str, name: str, *left_to_pysal: str) -> Any:
-    """Return the PySAL class for one of ours to extend, so that PySAL accepts ours as its own.
-
-    Without PySAL it is a stand-in, on which the methods in `left_to_pysal` say what to install.
-    """
-    if installed(module) is not None:
-        return getattr(installed(module), name)
-
-    def refusing(method: str) -> Any:
-        def refuse(*args: Any, **kwargs: Any) -> NoReturn:
-            raise MissingExtraError(_refusal(f"{name}.{method}", module))
-
-        return staticmethod(refuse)
-
-    return type(name, (), {"__module__": module, **{m: refusing(m) for m in left_to_pysal}})
 
 
 def original(function: Any) -> Any:
@@ -63,27 +46,42 @@ def original(function: Any) -> Any:
     return getattr(function, ORIGINAL, function)
 
 
-def require_pysal(module: str, what: str) -> Any:
-    if installed(module) is None:
-        raise MissingExtraError(_refusal(what, module))
-    return installed(module)
+def public_name(module: str, name: str) -> str:
+    """Name a thing as PySAL's manual does: esda.Moran, not esda.moran.Moran."""
+    parts = module.split(".")
+    return ".".join([*parts[: 2 if parts[0] == "libpysal" else 1], name.removesuffix(".__init__")])
 
 
-def fall_through(instance: Any, base: Any, option: str, /, *args: Any, **kwargs: Any) -> None:
-    """Make a new instance a plain PySAL object, for an option that only PySAL has."""
-    require_pysal(base.__module__, f"{base.__name__} with {option}")
-    instance.__class__ = base
-    original(base.__init__)(instance, *args, **kwargs)
+def leave_to_pysal(module: str, name: str, reason: str, /, *args: Any, **kwargs: Any) -> Any:
+    """Run PySAL's own function or method, such as "KNN.from_array", and record why.
+
+    A method takes its instance or class first. `reason` names what arealfast lacks.
+    """
+    found = installed(module)
+    if found is None:
+        raise MissingExtraError(refusal(f"{name.removesuffix('.__init__')} with {reason}", module))
+    for part in name.split("."):
+        if not hasattr(found, part):
+            package = module.partition(".")[0]
+            raise MissingExtraError(
+                f"{part} with {reason} needs a later {package}. Run: pip install -U {package}"
+            )
+        found = getattr(found, part)
+    record(public_name(module, name), reason)
+    return original(found)(*args, **kwargs)
 
 
-def other_names(module: str) -> Callable[[str], Any]:
-    """Make a module's `__getattr__`, which serves every name that we lack from PySAL's `module`."""
+def drop_in(module: str) -> Callable[[_F], _F]:
+    """Decorate a function of ours, to follow the one of its name in PySAL's `module`."""
 
-    def find(name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        if installed(module) is None:
-            raise NotProvidedError(_refusal(name, module))
-        return getattr(installed(module), name)
+    def decorate(ours: Any) -> Any:
+        theirs = getattr(installed(module), ours.__name__, None)
+        fall_back = partial(leave_to_pysal, module, ours.__name__)
+        return ours if theirs is None else following(ours, original(theirs), fall_back)
 
-    return find
+    return decorate
+
+
+def has_argument(base: Any, name: str) -> bool:
+    """Tell whether the installed PySAL's class takes an argument. `base` comes from `twin`."""
+    return name in inspect.signature(base.__init__).parameters

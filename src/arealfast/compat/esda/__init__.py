@@ -1,6 +1,6 @@
 """``esda``. Names that are not here come from esda, where it is installed."""
 
-from arealfast.compat import _pysal
+from arealfast.compat import _names
 from arealfast.compat.esda.correlogram import correlogram
 from arealfast.compat.esda.geary import Geary
 from arealfast.compat.esda.geary_local import Geary_Local
@@ -22,6 +22,4 @@ __all__ = [
     "correlogram",
     "fdr",
 ]
-__getattr__ = _pysal.other_names("esda")
-
-_pysal.warn_if_untested("esda")
+__getattr__ = _names.complete(__name__)

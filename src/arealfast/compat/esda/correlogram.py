@@ -7,7 +7,7 @@ import numpy as np
 from arealfast._checks import one_of, whole_number
 from arealfast._errors import InputError
 from arealfast._extras import is_instance, require
-from arealfast.compat._pysal import original, require_pysal
+from arealfast.compat._pysal import drop_in, leave_to_pysal
 from arealfast.compat.esda._common import finite_values
 from arealfast.compat.esda.moran import Moran
 from arealfast.compat.weights.distance import KNN, DistanceBand, centroids
@@ -24,6 +24,7 @@ def _default_support(points: Any, distance_type: str, bins: int) -> list[Any]:
     return np.linspace(gaps[gaps > 0].min(), np.hypot(*np.ptp(points, axis=0)) / 2, bins).tolist()
 
 
+@drop_in("esda")
 def correlogram(
     geometry: Any,
     variable: Any,
@@ -42,9 +43,9 @@ def correlogram(
     pairs gets a row of NaN. ``statistic="lowess"`` is left to esda.
     """
     if isinstance(statistic, str):
-        esda = require_pysal("esda", f"statistic={statistic!r}")
         options = distance_type, weights_kwargs, stat_kwargs, select_numeric, n_jobs, n_bins
-        return original(esda.correlogram)(geometry, variable, support, statistic, *options)
+        arguments = geometry, variable, support, statistic, *options
+        return leave_to_pysal("esda", "correlogram", f"statistic={statistic!r}", *arguments)
     one_of(distance_type, "distance_type", ("band", "knn"))
     is_table = is_instance(geometry, "geopandas", "GeoDataFrame", "GeoSeries")
     if not is_table or not (geometry.geom_type == "Point").all():

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from arealfast.compat._pysal import twin
+from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
 from arealfast.explore._global._statistics import GEARY
 

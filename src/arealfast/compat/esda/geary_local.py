@@ -6,7 +6,7 @@ import numpy as np
 
 from arealfast._errors import InputError
 from arealfast._kernels import permute
-from arealfast.compat._pysal import twin
+from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
 from arealfast.compat.esda._conditional import conditional_test
 from arealfast.weights._matrix import link_rows

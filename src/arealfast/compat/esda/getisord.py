@@ -9,7 +9,7 @@ from arealfast._checks import one_of
 from arealfast._errors import InputError, warn
 from arealfast._kernels import permute
 from arealfast._types import Floats
-from arealfast.compat._pysal import twin
+from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
 from arealfast.compat.esda._conditional import conditional_test
 from arealfast.compat.weights._convert import as_pysal, as_weights, is_graph

@@ -10,7 +10,7 @@ from arealfast._errors import InputError
 from arealfast._extras import require
 from arealfast._kernels import permute
 from arealfast._types import Floats
-from arealfast.compat._pysal import twin
+from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
 from arealfast.compat.weights._convert import as_weights, is_graph
 from arealfast.explore._sums._pairs import Pairs

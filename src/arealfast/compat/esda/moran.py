@@ -7,14 +7,12 @@ import numpy as np
 from arealfast._errors import InputError
 from arealfast._kernels import permute
 from arealfast._types import Floats
-from arealfast.compat._pysal import other_names, twin
+from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
 from arealfast.compat.esda._common import PERMUTATIONS, OnGraph
 from arealfast.compat.esda._conditional import conditional_test
 from arealfast.explore._global._statistics import MORAN
 from arealfast.explore._sums._replay import replayed_dots
-
-__getattr__ = other_names("esda.moran")
 
 _GLOBAL_METHODS = ("by_col", "plot_scatter", "plot_simulation")
 _MoranBase: Any = twin("esda.moran", "Moran", *_GLOBAL_METHODS)

@@ -13,7 +13,7 @@ from arealfast._errors import InputError, warn
 from arealfast._extras import is_instance, require
 from arealfast._summary import Summary, Table
 from arealfast._types import Floats
-from arealfast.compat._pysal import fall_through
+from arealfast.compat._twins import fall_through
 from arealfast.compat.weights._convert import as_pysal, as_weights
 from arealfast.weights import Weights
 

@@ -7,11 +7,9 @@ import numpy as np
 
 import arealfast as af
 from arealfast._summary import Summary
-from arealfast.compat._pysal import other_names, twin
+from arealfast.compat._twins import twin
 from arealfast.compat.spreg._common import left_to_spreg
 from arealfast.compat.spreg._ml import ACCURACY, MaximumLikelihood
-
-__getattr__ = other_names("spreg.ml_error")
 
 _Base: Any = twin("spreg.ml_error", "ML_Error")
 

@@ -8,13 +8,11 @@ import numpy as np
 import arealfast as af
 from arealfast._checks import one_of
 from arealfast._summary import Summary, Table
-from arealfast.compat._pysal import other_names, twin
+from arealfast.compat._twins import twin
 from arealfast.compat.spreg._common import left_to_spreg, table_of_tests
 from arealfast.compat.spreg._diagnostics import chi2_pair
 from arealfast.compat.spreg._ml import ACCURACY, MaximumLikelihood, squared_correlation
 from arealfast.linalg import back_substitute, triangular_factor
-
-__getattr__ = other_names("spreg.ml_lag")
 
 _Base: Any = twin("spreg.ml_lag", "ML_Lag")
 _IMPACTS = ("simple", "full", "power")

@@ -10,13 +10,11 @@ import arealfast as af
 from arealfast._errors import InputError, warn
 from arealfast._summary import Summary, Table
 from arealfast._types import Floats
-from arealfast.compat._pysal import other_names, twin
+from arealfast.compat._twins import twin
 from arealfast.compat.spreg._common import Regression, left_to_spreg, table_of_tests
 from arealfast.compat.spreg._diagnostics import durbin_tests, lagrange_tests, nonspatial_tests
 from arealfast.linalg import back_substitute, triangular_factor
 from arealfast.models._rank import require_enough_sites, require_full_rank
-
-__getattr__ = other_names("spreg.ols")
 
 _Base: Any = twin("spreg.ols", "OLS")
 _RESIDUAL_TESTS = {

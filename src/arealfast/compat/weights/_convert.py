@@ -7,6 +7,7 @@ from scipy import sparse
 
 from arealfast._errors import InputTypeError
 from arealfast._extras import is_instance
+from arealfast.compat._twins import is_ours
 from arealfast.compat.weights._links import Links, checked_transform
 from arealfast.compat.weights.weights import W
 from arealfast.weights import Weights
@@ -17,23 +18,19 @@ def is_graph(w: Any) -> bool:
     return is_instance(w, "libpysal.graph", "Graph")
 
 
-def _is_w(w: Any) -> bool:
-    return isinstance(w, W) or is_instance(w, "libpysal.weights", "W")
-
-
 def as_weights(w: Any) -> Weights:
     """Return the current weights, without ids."""
     if isinstance(w, Weights):
         return w if w._ids is None else Weights._of(Parts(w._matrix, None, w._coordinates))
-    if isinstance(w, W):
+    if is_ours(w, W):
         return w._weights
-    if _is_w(w) and "sparse" not in w._cache:
+    if isinstance(w, W) and "sparse" not in w._cache:
         return Links.from_dicts(w.id_order, w.neighbors, w.weights).weights()
     if is_graph(w) and "sparse" not in vars(w):
         index = w._adjacency.index
         ends = [w.unique_ids.get_indexer(index.levels[i])[index.codes[i]] for i in (0, 1)]
         return Weights(sparse.coo_array((w._adjacency.to_numpy(float), ends), (w.n, w.n)))
-    if _is_w(w) or is_graph(w) or is_instance(w, "libpysal.weights", "WSP"):
+    if isinstance(w, W) or is_graph(w) or is_instance(w, "libpysal.weights", "WSP"):
         return Weights(w.sparse)
     if sparse.issparse(w) or isinstance(w, np.ndarray):
         return Weights(w)
@@ -44,7 +41,7 @@ def as_weights(w: Any) -> Weights:
 
 def as_pysal(w: Any) -> Any:
     """Return a `W` or `Graph` as it is, and other weights as a new `W`."""
-    if _is_w(w) or is_graph(w):
+    if isinstance(w, W) or is_graph(w):
         return w
     return W._from_links(Links.of(as_weights(w)), w.ids if isinstance(w, Weights) else None)
 
@@ -60,7 +57,7 @@ def transformed(w: Any, how: str) -> tuple[Any, sparse.csr_array]:
     else:
         how = checked_transform(how)
         # libpysal's own loop is slow, and prints a line for each island.
-        if not isinstance(w, W) and how not in w.transformations:
+        if not is_ours(w, W) and how not in w.transformations:
             links = Links.add_transformation(w, how)
         w.transform = how
     return w, (as_weights(w) if links is None else links.weights())._matrix

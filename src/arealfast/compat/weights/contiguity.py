@@ -7,13 +7,12 @@ import numpy as np
 
 from arealfast._errors import ArealWarning, warn
 from arealfast._extras import require
-from arealfast.compat._pysal import fall_through, original, other_names, require_pysal, twin
+from arealfast.compat._pysal import leave_to_pysal
+from arealfast.compat._twins import fall_through, twin
 from arealfast.compat.weights import _tables
 from arealfast.compat.weights._links import Links
 from arealfast.compat.weights.weights import W
 from arealfast.weights import Weights
-
-__getattr__ = other_names("libpysal.weights.contiguity")
 
 _QueenBase: Any = twin("libpysal.weights.contiguity", "Queen", "from_xarray")
 _RookBase: Any = twin("libpysal.weights.contiguity", "Rook", "from_xarray")
@@ -86,9 +85,9 @@ class _Contiguity(W):
     ) -> Any:
         """Build from a GeoDataFrame; `ids` is a list or a column, and `use_index` the index."""
         if id_order is not None:
-            require_pysal("libpysal", "The deprecated id_order argument")
-            arguments = df, geom_col, idVariable, ids, id_order, use_index
-            return original(cls._twin.from_dataframe)(cls, *arguments, **kwargs)
+            name = f"{cls._twin.__name__}.from_dataframe"
+            arguments = cls, df, geom_col, idVariable, ids, id_order, use_index
+            return leave_to_pysal("libpysal.weights", name, "id_order", *arguments, **kwargs)
         if idVariable is not None and ids is not None:
             warn("Both `idVariable` and `ids` are given; `ids` is used.")
         elif idVariable is not None:

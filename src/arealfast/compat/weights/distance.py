@@ -10,7 +10,7 @@ from arealfast._checks import finite_number, real_array, whole_number
 from arealfast._errors import InputError
 from arealfast._extras import require
 from arealfast._types import Floats, Integers
-from arealfast.compat._pysal import fall_through, other_names, twin
+from arealfast.compat._twins import fall_through, twin
 from arealfast.compat.weights import _tables
 from arealfast.compat.weights._links import Links
 from arealfast.compat.weights.weights import W
@@ -18,8 +18,6 @@ from arealfast.weights._geometry._points import read_points
 from arealfast.weights._geometry._search import PointIndex
 from arealfast.weights._geometry._shapes import read_geometries
 from arealfast.weights._matrix import frozen_matrix, reweighted
-
-__getattr__ = other_names("libpysal.weights.distance")
 
 _KNNBase: Any = twin("libpysal.weights.distance", "KNN", "reweight")
 _BandBase: Any = twin("libpysal.weights.distance", "DistanceBand")
@@ -32,6 +30,12 @@ def centroids(shapes: Any) -> Floats:
     """Return GEOS's centroids as PySAL takes them, with no repair of invalid shapes."""
     points = require("shapely", "geo").centroid(read_geometries(np.asarray(shapes), None).shapes)
     return np.array(read_points(points, "euclidean").coordinates)
+
+
+def neighbor_count(k: Any) -> int:
+    """libpysal takes a whole float too, such as the root of a square n."""
+    is_whole_float = isinstance(k, float | np.floating) and float(k).is_integer()
+    return whole_number(int(k) if is_whole_float else k, "k", minimum=1)
 
 
 def nearest_and_gaps(index: PointIndex, k: int) -> tuple[Integers, Any]:
@@ -124,7 +128,7 @@ class KNN(_FromPoints, _KNNBase):
         if option:
             fall_through(self, _KNNBase, option, data, k, p, ids, radius, distance_metric, **kwargs)
             return
-        self.k, self.p, index = whole_number(k, "k", minimum=1), p, self._index(data)
+        self.k, self.p, k, index = k, p, neighbor_count(k), self._index(data)
         nearest, gaps = nearest_and_gaps(index, k)
         tied = np.flatnonzero(~gaps.all(axis=1))
         if len(tied):

@@ -5,9 +5,6 @@ from typing import Any
 import numpy as np
 
 from arealfast._errors import InputError
-from arealfast.compat._pysal import other_names
-
-__getattr__ = other_names("libpysal.weights.spatial_lag")
 
 
 def lag_spatial(w: Any, y: Any) -> Any:

@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 
 from arealfast._checks import one_of
-from arealfast.compat._pysal import other_names
 from arealfast.compat.weights._links import Links
 from arealfast.compat.weights.weights import W
 from arealfast.weights import Weights
 from arealfast.weights._matrix import link_rows
-
-__getattr__ = other_names("libpysal.weights.util")
 
 
 def _in_pysal_order(links: Links, ncols: int) -> Links:

@@ -11,12 +11,11 @@ from scipy import sparse
 from arealfast._data._ids import checked_ids
 from arealfast._errors import InputError, warn
 from arealfast._extras import require
-from arealfast.compat._pysal import installed, other_names, twin
+from arealfast.compat._pysal import installed
+from arealfast.compat._twins import twin
 from arealfast.compat.weights._links import Links, checked_transform
 from arealfast.compat.weights._tables import ids_beside
 from arealfast.weights import Weights
-
-__getattr__ = other_names("libpysal.weights.weights")
 
 _Base: Any = twin(
     "libpysal.weights.weights",
@@ -58,6 +57,7 @@ class W(_Base):
 
     # Once `neighbors` has been read, its owner may have changed it, so the dicts take over.
     _listed: Links | None = None
+    _transform = "O"
 
     def __init__(
         self,

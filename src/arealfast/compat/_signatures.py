@@ -1,0 +1,66 @@
+"""Our functions are written with the newest PySAL's signatures, and follow the installed one's."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from itertools import zip_longest
+from typing import Any
+
+Function = Callable[..., Any]
+
+
+def binds(signature: inspect.Signature, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool:
+    try:
+        signature.bind(*args, **kwargs)
+    except TypeError:
+        return False
+    return True
+
+
+def _named(signature: inspect.Signature) -> dict[str, inspect.Parameter]:
+    listed = signature.parameters.items()
+    return {name: p for name, p in listed if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+
+
+def _positional(signature: inspect.Signature) -> list[str]:
+    return [name for name, p in _named(signature).items() if p.kind != p.KEYWORD_ONLY]
+
+
+def later_defaults(ours: Function, theirs: Function) -> dict[str, Any]:
+    """Return the parameters that only PySAL's function has, with their defaults."""
+    known, its = inspect.signature(ours).parameters, _named(inspect.signature(theirs))
+    return {name: p.default for name, p in its.items() if name not in known}
+
+
+def following(
+    ours: Function, theirs: Function, fall_back: Function, run: Function | None = None
+) -> Function:
+    """Return `ours` with the signature and defaults of `theirs`.
+
+    A call with an argument that only `theirs` has goes to ``fall_back(reason, *args, **kwargs)``.
+    Any other goes to `run`, which is `ours` by default.
+    """
+    mine, its = inspect.signature(ours), inspect.signature(theirs)
+    order, later = _positional(its), later_defaults(ours, theirs)
+    pairs = list(zip_longest(order, _positional(mine)))[: len(order)]
+    defaults = {
+        name: p.default
+        for name, p in _named(its).items()
+        if isinstance(p.default, int | float | str | None)
+        and name not in later
+        and p.default != mine.parameters[name].default
+    }
+
+    @functools.wraps(ours)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        unknown = [name for name, own in pairs[: len(args)] if name != own]
+        unknown += [name for name in kwargs if name in later]
+        if not unknown and not binds(mine, args, kwargs):
+            unknown = [name for name in kwargs if name not in mine.parameters]
+        if unknown and binds(its, args, kwargs):
+            return fall_back(f"the argument {unknown[0]}", *args, **kwargs)
+        unset = {name: value for name, value in defaults.items() if name not in order[: len(args)]}
+        return (run or ours)(*args, **unset | kwargs)
+
+    vars(call)["__signature__"] = its
+    return call
