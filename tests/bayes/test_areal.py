@@ -270,3 +270,9 @@ def test_logged_offsets_raise_no_doubt_beside_strong_effects():
     rng, w = np.random.default_rng(0), af.Weights.lattice(35)
     for offset, effects in zip(rng.uniform(1, 3, (60, 35)), rng.normal(size=(60, 35)), strict=True):
         af.ICAR(rng.poisson(np.exp(offset + effects)), None, w, family="poisson", offset=offset)
+
+
+@pytest.mark.parametrize(("keyword", "remedy"), [("site", "add up"), ("famly", "Leave it out")])
+def test_a_keyword_that_it_lacks_is_named(keyword, remedy):
+    with pytest.raises(af.ArealError, match=f"no argument '{keyword}'.*{remedy}"):
+        af.bayes.Areal(np.arange(9.0), None, af.Weights.lattice((3, 3)), **{keyword: np.arange(9)})

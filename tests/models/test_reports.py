@@ -76,6 +76,14 @@ def test_bad_hypotheses_are_named(hypothesis, message):
         af.SAR(Y, TABLE, W).fit(fixed={"rho": 0.3}).wald_test(hypothesis)
 
 
+def test_a_lag_and_errors_keep_their_rho_apart():
+    fits = [model(Y, TABLE[["a"]], W).fit() for model in (af.SpatialLag, af.SAR, af.SAC)]
+    rows = af.compare(*fits).coefficients().to_frame().xs("estimate", axis=1, level=1).iloc[2:]
+    lag, error, both = (list(fit.spatial_params.values()) for fit in fits)
+    assert list(rows.index) == ["rho_lag", "rho_error"]
+    assert_allclose(rows.T, [[*lag, np.nan], [np.nan, *error], both])
+
+
 def test_coefficients_stand_side_by_side():
     plain = af.OLS(Y, TABLE[["a"]].assign(rho=TABLE["b"] * 1e4)).fit(cov_type="HC1")
     lag = af.SpatialLag(Y, TABLE, W).fit("gmm")

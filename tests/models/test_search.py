@@ -9,6 +9,7 @@ from support.dense_models import Dense, delaunay, nearest, simulate
 
 import arealfast as af
 from arealfast.models._model import Model
+from arealfast.models._problem import FEW_SITES
 from arealfast.models.gaussian import _likelihood
 from arealfast.models.optimize import Derivatives, HalfLine, Line, Objective, _search, search
 
@@ -24,7 +25,7 @@ def rough_noise_on_a_wave(side, height):
 
 @pytest.mark.parametrize(("side", "height"), [(30, 0.34), (48, 0.3)])
 def test_a_nugget_fit_finds_the_maximum_near_a_bound(side, height, monkeypatch):
-    if side**2 > _likelihood.FEW_SITES:  # as on a far larger map, only the guide gives starts
+    if side**2 > FEW_SITES:  # as on a far larger map, only the guide gives starts
         monkeypatch.setattr(_likelihood, "_GRID_WORK", 0)
     y, w = rough_noise_on_a_wave(side, height)
     model = af.SAR(y, None, w, nugget=True)

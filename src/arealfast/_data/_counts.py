@@ -50,27 +50,32 @@ def _check_offset(y: Floats, offset: Floats) -> None:
     """Notice counts that go with an offset itself, and not with its exponential."""
     if len(y) < 2 or offset.min() < 0 or not y.any() or np.ptp(offset) == 0:
         return
+    total, exposures = y.sum(), offset.clip(1e-3 * offset.mean())
 
     def llf(logs: Floats) -> float:
-        """Return that of a Poisson model with an intercept, less constants."""
+        """Return that of a Poisson model with this offset and an intercept, less constants."""
         logs = logs - logs.max()
-        return float(y @ logs - y.sum() * np.log(np.exp(logs).sum()))
+        return float(y @ logs - total * np.log(np.exp(logs).sum()))
 
-    logs = np.log(offset.clip(1e-3 * offset.mean()))
-    logged, given = llf(logs), llf(offset)
-    gain = logged - max(given, llf(0 * logs))
+    logs = np.log(exposures)
+    if_logged, as_given = llf(logs), llf(offset)
+    gain = if_logged - max(as_given, llf(np.zeros(len(y))))
     message = (
         f"offset runs from {offset.min():.4g} to {offset.max():.4g}, and the counts are "
         f"proportional to it, not to its exponential. {_NOT_LOGGED} If it is a logarithm already, "
         "subtract its mean."
     )
-    is_wide, is_as_many = np.ptp(offset) > _WIDEST_OFFSETS, 0.5 < y.sum() / offset.sum() < 2
-    if logged > given if is_wide else gain > 5 and is_as_many:
+    if np.ptp(offset) > _WIDEST_OFFSETS:
+        is_certain = if_logged > as_given
+    else:
+        # Expected counts add up to about as many as were seen.
+        is_certain = gain > 5 and 0.5 < total / offset.sum() < 2
+    if is_certain:
         raise InputError(message)
-    # Expected counts from another population have another total, but still the power 1.
-    mean = np.exp(logs) * y.sum() / np.exp(logs).sum()
+    # Those from another population have another total, but the counts still go with their power 1.
+    mean = exposures * (total / exposures.sum())
     dispersion = max(float(np.mean((y - mean) ** 2 / mean)), 1)
-    if gain > 10 * dispersion and logged > max(llf(logs / 2), llf(2 * logs)):
+    if gain > 10 * dispersion and if_logged > max(llf(logs / 2), llf(2 * logs)):
         warn(message)
 
 

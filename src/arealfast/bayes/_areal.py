@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Never, Self
 
 import numpy as np
 from scipy import stats
 
 from arealfast._checks import generator, one_of
 from arealfast._data import Formula, Regressors
-from arealfast._errors import InputError
+from arealfast._errors import InputError, InputTypeError
 from arealfast._kernels import bayes as kernels
 from arealfast._progress import Advance
 from arealfast._resources import require_memory, resolve_workers
@@ -28,6 +29,17 @@ from arealfast.models._rank import require_enough_sites, require_estimable
 from arealfast.weights import Weights
 
 _POSITIVE = (0.0, np.inf)
+
+
+def _refuse_keywords(names: Collection[str]) -> None:
+    for name in names:
+        remedy = "Leave it out."
+        if name in ("site", "time", "effects", "ar1"):
+            remedy = (
+                "It takes one row for each site: add up each site's rows and leave that out. "
+                "af.BYM2 fits a long table, by likelihood."
+            )
+        raise InputTypeError(f"bayes.Areal has no argument {name!r}. {remedy}")
 
 
 def _site_variables(effect: str) -> tuple[str, ...]:
@@ -109,7 +121,9 @@ class Areal(BayesianModel):
         rho_prior: Any = None,
         nugget_prior: Any = None,
         workers: int | None = None,
+        **unknown: Never,
     ) -> None:
+        _refuse_keywords(unknown)
         one_of(family, "family", ("gaussian", "poisson", "binomial"))
         one_of(effect, "effect", ("car", "icar", "bym2", "leroux"))
         require_zero_diagonal(require_weights(w), "w")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ from arealfast._data import (
 )
 from arealfast._errors import InputError, warn
 from arealfast._types import Booleans, Floats
-from arealfast.models.laplace import plain_fit, read_family
+from arealfast.models.laplace import Family, plain_fit, read_family
 
 _LARGEST_VALUE = 1e100
 _GAPS = Gaps(remedies={"y": None, **COUNT_REMEDIES})
@@ -49,6 +49,7 @@ def residual_variance(y: Floats, X: Floats) -> float:
 @dataclass(frozen=True)
 class Response:
     family: str
+    distribution: type[Family]
     y: Floats
     """NaN where missing."""
     trials: Floats
@@ -60,8 +61,7 @@ class Response:
         cls, y: Any, X: Any, sites: Sites, family: str, offset: Any, trials: Any
     ) -> tuple[Response, Rows]:
         """Read the response together with X, which is in the rows."""
-        if trials is not None and family != "binomial":
-            raise InputError(f'trials goes with family="binomial", not {family!r}. Leave it out.')
+        distribution = read_family(family, trials)
         given = {"offset": offset, "trials": trials}
         others = {name: data for name, data in given.items() if has_rows(data, y)}
         rows = read_regression(sites, y, X, _GAPS, others)
@@ -72,7 +72,7 @@ class Response:
         require_moderate(offset, sites)
         if family != "gaussian":
             require_counts(y, offset, trials if family == "binomial" else None, sites)
-        return cls(family, y.values, trials.values, offset.values, rows.labels), rows
+        return cls(family, distribution, y.values, trials.values, offset.values, rows.labels), rows
 
     @property
     def observed(self) -> Booleans:
@@ -87,8 +87,7 @@ class Response:
         if self.family == "gaussian" or not design.names:
             return
         seen = self.observed & (self.trials > 0)
-        family = read_family(self.family, None, None, "Areal", True)
-        responses = family(self.y[seen], self.trials[seen])
+        responses = self.distribution(self.y[seen], self.trials[seen])
         try:
             plain_fit(responses, design.values[seen], self.offset[seen], design.names, "y")
         except InputError as error:
@@ -118,7 +117,7 @@ class Response:
 
     def at(self, sites: Any) -> Response:
         y, trials, offset = (part[sites] for part in (self.y, self.trials, self.offset))
-        return Response(self.family, y, trials, offset, self.labels.take(sites))
+        return replace(self, y=y, trials=trials, offset=offset, labels=self.labels.take(sites))
 
     def log_likelihood(self, predictor: Floats, nugget: Floats) -> Floats:
         y, trials, linked = self.y, self.trials, predictor + self.offset

@@ -22,7 +22,7 @@ from arealfast.models._options import read_options
 from arealfast.models._panel import read_panel
 from arealfast.models._problem import Problem, Recipe, Setting
 from arealfast.models.gaussian import PanelProblem, arrange, estimate_each
-from arealfast.models.laplace import FieldKind, LatentProblem, latent_problem, read_family
+from arealfast.models.laplace import FieldKind, LatentProblem, estimate, latent_problem, read_family
 from arealfast.models.results._fit import Fit
 from arealfast.models.results._gmm_fit import GMMFit
 from arealfast.models.results._latent_fit import LatentFit
@@ -105,7 +105,9 @@ class Model:
         offset: Any = None,
         trials: Any = None,
     ) -> None:
-        distribution = read_family(family, offset, trials, type(self).__name__, bool(self._field))
+        distribution = read_family(family, trials)
+        if self._field is None:
+            _require_gaussian(type(self).__name__, family, offset)
         arguments = {"w": w, **self._other_weights(), "w_durbin": w_durbin}
         if w is None and (self._filters or self._field or island_variance or durbin is not False):
             raise InputError(f"{type(self).__name__} needs weights here. Give w, an af.Weights.")
@@ -239,27 +241,21 @@ class Model:
         problem, is_gmm = self._problem, one_of(method, "method", ("ml", "reml", "gmm")) == "gmm"
         parameters = problem.parameters
         options = read_options(parameters, "ml" if is_gmm else method, fixed, workers, exact_se)
+        fit: Fit
         if isinstance(problem, LatentProblem):
-            if (
-                is_gmm
-                or cov_type not in (None, "nonrobust")
-                or groups is not None
-                or kernel is not None
-            ):
-                raise InputError(
-                    'This model has no GMM and no robust standard errors. Fit by "ml" or "reml", '
-                    "and leave cov_type, groups and kernel out."
-                )
-            return LatentFit._of(problem, options, progress)
-        chosen = read_cov_type(problem, self._origin, method, cov_type, groups, kernel)
-        if is_gmm:
-            by_moments = PanelGMMFit if problem.setting.panel else GMMFit
-            fit: Fit = by_moments(problem, options, *estimate_by_gmm(problem, options, chosen))
-        else:
+            _refuse_robust(is_gmm or cov_type not in (None, "nonrobust"), groups, kernel)
             with progress_bar(progress, None, "evaluations") as advance:
-                (outcome,) = estimate_each([problem], options, advance)
-            kind: type[Fit] = PanelFit if problem.setting.panel else Fit
-            fit = kind(problem, options, *outcome)._with(chosen)
+                fit = LatentFit(problem, options, *estimate(problem, options, advance))
+        else:
+            chosen = read_cov_type(problem, self._origin, method, cov_type, groups, kernel)
+            if is_gmm:
+                by_moments = PanelGMMFit if problem.setting.panel else GMMFit
+                fit = by_moments(problem, options, *estimate_by_gmm(problem, options, chosen))
+            else:
+                with progress_bar(progress, None, "evaluations") as advance:
+                    (outcome,) = estimate_each([problem], options, advance)
+                kind: type[Fit] = PanelFit if problem.setting.panel else Fit
+                fit = kind(problem, options, *outcome)._with(chosen)
         for note in fit._notes:
             warn(note)
         return fit
@@ -267,6 +263,24 @@ class Model:
     def __repr__(self) -> str:
         problem = self._problem
         return f"{type(self).__name__}(nobs={problem.nobs}, regressors={problem.setting.names})"
+
+
+def _require_gaussian(model: str, family: str, offset: Any) -> None:
+    if family != "gaussian":
+        raise InputError(
+            f"{model} is for Gaussian responses. For family={family!r}, use SAR, CAR, Leroux, ICAR "
+            "or BYM2."
+        )
+    if offset is not None:
+        raise InputError(f"{model} takes no offset. Leave it out, and subtract it from y.")
+
+
+def _refuse_robust(is_asked: bool, groups: Any, kernel: Any) -> None:
+    if is_asked or groups is not None or kernel is not None:
+        raise InputError(
+            'This model has no GMM and no robust standard errors. Fit by "ml" or "reml", and '
+            "leave cov_type, groups and kernel out."
+        )
 
 
 def _require_links(weights: tuple[Weights, ...], argument: str, name: str) -> None:

@@ -29,6 +29,9 @@ from arealfast.models._panel import Panel
 from arealfast.models._tables import Tables
 from arealfast.weights import Weights
 
+FEW_SITES = 2000
+"""Up to this many sites, cells or rows, exact values, true bounds and every start are cheap."""
+
 
 @dataclass(frozen=True)
 class Recipe:

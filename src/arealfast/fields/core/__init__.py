@@ -15,7 +15,7 @@ from arealfast.fields.core._given_data import GivenData, LatentField
 from arealfast.fields.core._intrinsic import Intrinsic, Laplacian
 from arealfast.fields.core._latent import Part
 from arealfast.fields.core._marginal import Marginal, MarginalCovariance
-from arealfast.fields.core._observation import Observation
+from arealfast.fields.core._observation import Observation, indicators
 from arealfast.fields.core._operators import Diagonal, FilterMatrix, NotFinite, Singular
 from arealfast.fields.core._parameter import ISLANDS, NUGGET, SIGMA2, Parameter, Points, Values
 from arealfast.fields.core._periods import (
@@ -73,5 +73,6 @@ __all__ = [
     "ar1_precision",
     "blocks",
     "dense_matrix",
+    "indicators",
     "require_dense_size",
 ]

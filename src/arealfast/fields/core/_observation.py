@@ -4,8 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from arealfast._types import Booleans, Floats, Integers
+
+
+def indicators(codes: Integers, count: int, values: Floats | None = None) -> sparse.csr_array:
+    """Return the matrix with one entry in each row, in the column of its code.
+
+    It picks each row's entry from a vector, and its transpose sums the rows that share a code.
+    """
+    values = np.ones(len(codes)) if values is None else values
+    return sparse.csr_array((values, codes, np.arange(len(codes) + 1)), (len(codes), count))
 
 
 @dataclass(frozen=True)

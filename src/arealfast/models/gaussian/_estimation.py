@@ -11,9 +11,9 @@ from arealfast._progress import Advance
 from arealfast._types import Floats
 from arealfast.fields.core import NUGGET, SIGMA2, Parameter, Values
 from arealfast.models._options import Options
-from arealfast.models._problem import Problem
+from arealfast.models._problem import FEW_SITES, Problem
 from arealfast.models.gaussian._innovations import InnovationMoments, moments_at
-from arealfast.models.gaussian._likelihood import FEW_SITES, Estimate, Likelihood
+from arealfast.models.gaussian._likelihood import Estimate, Likelihood
 from arealfast.models.gaussian._lockstep import maximize_together
 from arealfast.models.gaussian._marginal import MarginalLikelihood
 from arealfast.models.gaussian._reduced import ReducedLikelihood

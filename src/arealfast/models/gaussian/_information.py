@@ -24,10 +24,10 @@ from arealfast.linalg import (
     back_substitute,
 )
 from arealfast.models._options import Options
-from arealfast.models._problem import Problem
+from arealfast.models._problem import FEW_SITES, Problem
 from arealfast.models.gaussian._dense_information import dense_information
 from arealfast.models.gaussian._innovations import InnovationMoments
-from arealfast.models.gaussian._likelihood import FEW_SITES, Estimate
+from arealfast.models.gaussian._likelihood import Estimate
 from arealfast.models.gaussian._maximum import Maximum
 from arealfast.models.gaussian._sparse_information import SparseInformation
 

@@ -21,8 +21,7 @@ from arealfast.fields.core import (
     Simultaneous,
     Values,
 )
-from arealfast.models._problem import Problem
-from arealfast.models.gaussian._likelihood import FEW_SITES
+from arealfast.models._problem import FEW_SITES, Problem
 from arealfast.models.gaussian._moments import Moments, marginal_for
 
 _HARMLESS_ROUNDING = 1e-8

@@ -40,8 +40,6 @@ _GRID_WORK = 400_000
 # The largest ratio of the nugget to the variances that is searched, and that is scanned.
 _LARGEST_NUGGET, _LARGEST_SCANNED_NUGGET = 1e9, 1e6
 _EDGE_CONDITION = 1e4
-FEW_SITES = 2000
-"""Up to this size, exact values and true bounds are cheap enough to have everywhere."""
 
 
 @dataclass(frozen=True)

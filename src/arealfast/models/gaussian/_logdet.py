@@ -10,11 +10,9 @@ import numpy as np
 from arealfast._types import Floats
 from arealfast.fields.core import Filter, FilterMatrix
 from arealfast.linalg import Quadrature, Surrogate, convergence_ratio, logdet_derivatives
-from arealfast.models._problem import Setting
+from arealfast.models._problem import FEW_SITES, Setting
 from arealfast.models.optimize import Derivatives
 
-# Up to this size a known spectrum is quick to sum at every step of a search.
-_MOST_SUMMED_EIGENVALUES = 2000
 _FIRST_STEPS = {True: 8, False: 32}  # by whether the weights are symmetric
 _MOST_STEPS = 64
 _SURROGATE_ERROR = 4e-4
@@ -348,7 +346,7 @@ def _differences(values: Floats, step: float) -> tuple[float, float, float, floa
 
 def has_spectrum(filter: Filter) -> bool:
     resolvent = filter.resolvent
-    is_small = resolvent is not None and resolvent.n <= _MOST_SUMMED_EIGENVALUES
+    is_small = resolvent is not None and resolvent.n <= FEW_SITES
     return bool(resolvent and is_small and resolvent.eigenvalues is not None)
 
 

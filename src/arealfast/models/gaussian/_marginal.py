@@ -9,9 +9,9 @@ from arealfast._types import Floats
 from arealfast.fields.core import ISLANDS, NUGGET, SIGMA2, Marginal, NotFinite, Points, Singular
 from arealfast.linalg import back_substitute
 from arealfast.models._options import Options
-from arealfast.models._problem import Problem
+from arealfast.models._problem import FEW_SITES, Problem
 from arealfast.models.gaussian._innovations import moments_at
-from arealfast.models.gaussian._likelihood import FEW_SITES, Evaluation, Likelihood
+from arealfast.models.gaussian._likelihood import Evaluation, Likelihood
 from arealfast.models.gaussian._logdet import logdet_for
 from arealfast.models.gaussian._moments import Moments, marginal_for
 from arealfast.models.gaussian._whittle import Whittle
@@ -167,13 +167,4 @@ class MarginalLikelihood(Likelihood):
         return evaluation.deviance[0], gradient, jacobian.T @ information @ jacobian
 
     def derivatives(self, points: Floats) -> Derivatives:
-        count, size = points.shape
-        found = Derivatives(
-            np.full(count, np.inf), np.zeros((count, size)), np.zeros((count, size, size))
-        )
-        for i, point in enumerate(points):
-            try:
-                found.value[i], found.gradient[i], found.curvature[i] = self._derivatives_at(point)
-            except (Singular, NotFinite):
-                continue
-        return found
+        return Derivatives.one_by_one(self._derivatives_at, points, (Singular, NotFinite))

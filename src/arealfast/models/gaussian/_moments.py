@@ -12,8 +12,7 @@ from arealfast._resources import resolve_workers
 from arealfast._types import Floats
 from arealfast.fields.core import NUGGET, FilteredCovariance, Marginal, MarginalCovariance, Values
 from arealfast.linalg import back_substitute, root_times, small_triangles, triangular_factor
-from arealfast.models._problem import Problem
-from arealfast.models.gaussian._likelihood import FEW_SITES
+from arealfast.models._problem import FEW_SITES, Problem
 from arealfast.models.gaussian._reduction import upper_cholesky
 
 

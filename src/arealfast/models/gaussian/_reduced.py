@@ -10,8 +10,8 @@ from arealfast._progress import Advance
 from arealfast._types import Floats, Integers
 from arealfast.fields.core import ISLANDS, Points
 from arealfast.models._options import Options
-from arealfast.models._problem import Problem
-from arealfast.models.gaussian._likelihood import FEW_SITES, Evaluation, Likelihood
+from arealfast.models._problem import FEW_SITES, Problem
+from arealfast.models.gaussian._likelihood import Evaluation, Likelihood
 from arealfast.models.gaussian._logdet import logdet_for
 from arealfast.models.gaussian._reduction import ExpandedReduction, Reduction, SolvedReduction
 from arealfast.models.optimize import Derivatives, Minimum

@@ -5,20 +5,20 @@ modules themselves.
 """
 
 from arealfast.models.laplace._estimation import (
-    Maximum,
+    LatentEstimate,
     estimate,
     field_of,
     profile_llfs,
     whitened_residuals,
 )
-from arealfast.models.laplace._families import Family
+from arealfast.models.laplace._families import Family, read_family
 from arealfast.models.laplace._fields import (
     BYM2Field,
     FieldKind,
     FilteredField,
     IntrinsicField,
 )
-from arealfast.models.laplace._problem import THETA, LatentProblem, latent_problem, read_family
+from arealfast.models.laplace._problem import THETA, LatentProblem, latent_problem
 from arealfast.models.laplace._regression import plain_fit
 
 __all__ = [
@@ -28,8 +28,8 @@ __all__ = [
     "FieldKind",
     "FilteredField",
     "IntrinsicField",
+    "LatentEstimate",
     "LatentProblem",
-    "Maximum",
     "estimate",
     "field_of",
     "latent_problem",

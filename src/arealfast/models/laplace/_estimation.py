@@ -26,7 +26,7 @@ from arealfast.models.laplace._search import Search, swap_theta
 
 
 @dataclass(frozen=True)
-class Maximum:
+class LatentEstimate:
     """A maximum of the likelihood, and the field there. It holds no factor."""
 
     values: Values
@@ -117,7 +117,7 @@ def _bias_notes(likelihood: Likelihood) -> list[str]:
     ]
 
 
-def _notes(found: Maximum, is_unbounded: bool) -> list[str]:
+def _notes(found: LatentEstimate, is_unbounded: bool) -> list[str]:
     if is_unbounded:
         return [
             "The likelihood has no maximum: it grows without limit as the noise falls to zero, "
@@ -141,7 +141,7 @@ def _notes(found: Maximum, is_unbounded: bool) -> list[str]:
 
 def estimate(
     problem: LatentProblem, options: Options, advance: Advance | None
-) -> tuple[Maximum, tuple[str, ...]]:
+) -> tuple[LatentEstimate, tuple[str, ...]]:
     """Return the maximum, and the warnings that go with it."""
     shared = Search(problem, options, advance)
     likelihood, regression = shared.likelihood(options.fixed), shared.regression
@@ -160,7 +160,7 @@ def estimate(
     is_idle = at.curvature.diagonal() == 0
     is_bound = np.array(minimum.at_bound, bool) & ~is_idle
     bound = np.compress(is_bound[: len(likelihood.names)], likelihood.names).tolist()
-    found = Maximum(
+    found = LatentEstimate(
         {**swap_theta(at.values), **options.fixed},
         regression.beta + regression.transform @ at.mode.gamma,
         at.deviance / -2,
@@ -175,13 +175,15 @@ def estimate(
     return found, (*_notes(found, is_unbounded), *_bias_notes(likelihood))
 
 
-def field_of(problem: Problem, options: Options, values: Values) -> tuple[LatentProblem, Maximum]:
+def field_of(
+    problem: Problem, options: Options, values: Values
+) -> tuple[LatentProblem, LatentEstimate]:
     """Find the field behind a Gaussian fit of another engine, at its estimates."""
     latent = as_latent(problem, NUGGET.name in values)
     return latent, estimate(latent, options.fixing(values), None)[0]
 
 
-def whitened_residuals(problem: LatentProblem, options: Options, found: Maximum) -> Floats:
+def whitened_residuals(problem: LatentProblem, options: Options, found: LatentEstimate) -> Floats:
     """Return a Gaussian response's observed residuals times the symmetric root of its precision."""
     likelihood = Search(problem, options, None).likelihood(found.values)
     mode, system = likelihood.evaluate(np.empty(0)).mode, likelihood.system

@@ -15,6 +15,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
+from arealfast._checks import one_of
+from arealfast._errors import InputError
 from arealfast._types import Floats
 
 
@@ -243,9 +245,16 @@ class Binomial(Family):
         return 1.0 * (self._failures == 0) - (self.y == 0)
 
 
-FAMILIES: dict[str, type[Family]] = {
+_FAMILIES: dict[str, type[Family]] = {
     "gaussian": Gaussian,
     "poisson": Poisson,
     "binomial": Binomial,
     "negative_binomial": NegativeBinomial,
 }
+
+
+def read_family(family: Any, trials: Any) -> type[Family]:
+    found = _FAMILIES[one_of(family, "family", _FAMILIES)]
+    if trials is not None and found is not Binomial:
+        raise InputError(f'trials goes with family="binomial", not {family!r}. Leave it out.')
+    return found

@@ -10,12 +10,12 @@ import numpy as np
 
 from arealfast._types import Booleans, Floats
 from arealfast.linalg import SE_TOLERANCE
+from arealfast.models._probes import averaged, unit_vectors
+from arealfast.models._problem import FEW_SITES
 from arealfast.models.laplace._likelihood import Evaluation, Likelihood
 from arealfast.models.laplace._mode import System
 
-# Up to this many rows, nothing is estimated from probes.
-_FEW_ROWS = 2000
-# Up to this many, a sum over unit vectors costs no more than differences.
+# Up to this many rows, a sum over unit vectors costs no more than differences.
 _FEWEST_ROWS = 200
 # With few coefficients, differences cost no more than probes, unless a few of those will do.
 _FEW_COEFFICIENTS, _MANY_ROWS = 3, 20_000
@@ -27,17 +27,8 @@ def _probed(
     forms_of: Callable[[Floats], Floats], rows: int, width: int, most: int
 ) -> tuple[Floats, float]:
     """Average an information over probes, and bound the relative error of its standard errors."""
-    generator, batches = np.random.default_rng(0), []
-    while True:
-        batches.append(forms_of(generator.choice([-1.0, 1.0], (rows, width))))
-        if len(forms := np.concatenate(batches)) < _LEAST_PROBES // (1 + (rows > _MANY_ROWS)):
-            continue
-        covariance = np.linalg.pinv(information := forms.mean(axis=0), hermitian=True)
-        # A variance c_jj moves by c_j' (change in the information) c_j. Take three deviations.
-        moves = (forms @ covariance * covariance).sum(axis=1) / (covariance.diagonal() + 1e-300)
-        error = 1.5 * float(moves.std(axis=0, ddof=1).max()) / math.sqrt(len(forms))
-        if error < SE_TOLERANCE or len(forms) >= most:
-            return information, error
+    rng, least = np.random.default_rng(0), _LEAST_PROBES // (1 + (rows > _MANY_ROWS))
+    return averaged(lambda: forms_of(rng.choice([-1.0, 1.0], (rows, width))), least, most)
 
 
 def _on_gamma(likelihood: Likelihood, at: Evaluation, system: System) -> tuple[Floats, float]:
@@ -79,7 +70,7 @@ def observed_information(
     if (
         k
         and not is_exact
-        and len(at.mode.eta) > (_FEW_ROWS if k > _FEW_COEFFICIENTS else _MANY_ROWS)
+        and len(at.mode.eta) > (FEW_SITES if k > _FEW_COEFFICIENTS else _MANY_ROWS)
     ):
         on_gamma, bound = _on_gamma(likelihood, at, likelihood.system)
         if bound < SE_TOLERANCE:
@@ -135,8 +126,8 @@ def expected_information(
         observed = observed_information(likelihood, at, kept, is_exact)[0]
         return at.curvature[np.ix_(kept, kept)] - observed, 0.0
     forms_of = partial(_sandwiches, likelihood, at, names)
-    width = max(min(_BLOCK_ENTRIES // max(rows, likelihood.field.size), 256), _LEAST_PROBES)
-    if is_exact or rows <= _FEW_ROWS:
-        units = (np.eye(rows, min(width, rows - k), -k) for k in range(0, rows, width))
-        return np.sum([forms_of(z).sum(axis=0) for z in units], axis=0), 0.0
+    length = max(rows, likelihood.field.size)
+    if is_exact or rows <= FEW_SITES:
+        return np.sum([forms_of(z).sum(axis=0) for z in unit_vectors(rows, length)], axis=0), 0.0
+    width = max(min(_BLOCK_ENTRIES // length, 256), _LEAST_PROBES)
     return _probed(forms_of, rows, width, _MOST_PROBED_ROWS // rows)

@@ -20,6 +20,7 @@ import numpy as np
 from arealfast._progress import Advance
 from arealfast._types import Floats
 from arealfast.fields.core import NUGGET, SIGMA2, LatentField, NotFinite, Singular, Values
+from arealfast.models._problem import FEW_SITES
 from arealfast.models.laplace._mode import State, System, find_mode, penalized
 from arealfast.models.laplace._regression import Regression
 from arealfast.models.optimize import Derivatives, Objective, Transform
@@ -27,8 +28,6 @@ from arealfast.models.optimize import Derivatives, Objective, Transform
 DISPERSION = "1 / theta"
 """What the search has in place of theta, so that it can reach the Poisson."""
 _TIGHT, _LOOSE = 1e-10, 2e-2
-# Up to this many rows, every mode is found to the tight tolerance.
-_FEW_ROWS = 2000
 
 
 @dataclass(frozen=True)
@@ -147,7 +146,7 @@ class Likelihood(Objective):
             ]
             shift = (last.tangents @ np.array(steps)).clip(-1, 1)
             guess, change = last.mode.eta + shift, np.abs(shift).max() / 20
-        return guess, min(max(change * (len(guess) > _FEW_ROWS), _TIGHT), _LOOSE)
+        return guess, min(max(change * (len(guess) > FEW_SITES), _TIGHT), _LOOSE)
 
     def evaluate(self, point: Floats, is_tight: bool = False) -> Evaluation:
         """It raises `Singular` where the parameters are not valid."""
@@ -220,19 +219,12 @@ class Likelihood(Objective):
         curvature = (curvature + curvature.T) / 2
         return Evaluation(point, values, float(deviance), gradient, curvature, mode, tangents)
 
+    def _derivatives_at(self, point: Floats) -> tuple[float, Floats, Floats]:
+        at = self.evaluate(point)
+        return at.deviance, at.gradient, at.curvature
+
     def derivatives(self, points: Floats) -> Derivatives:
-        count, size = points.shape
-        found = Derivatives(
-            np.full(count, np.inf), np.zeros((count, size)), np.zeros((count, size, size))
-        )
-        for i, point in enumerate(points):
-            try:
-                at = self.evaluate(point)
-            except (Singular, NotFinite):
-                continue
-            found.value[i], found.gradient[i] = at.deviance, at.gradient
-            found.curvature[i] = at.curvature
-        return found
+        return Derivatives.one_by_one(self._derivatives_at, points, (Singular, NotFinite))
 
     def values(self, points: Floats) -> Floats:
         return self.derivatives(points).value

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from arealfast._checks import one_of
 from arealfast._data import Layout, Sites, number_or_column, require_counts
 from arealfast._errors import InputError
 from arealfast._types import Floats, Integers
@@ -29,7 +28,6 @@ from arealfast.models._inputs import Inputs
 from arealfast.models._panel import FIXED_EFFECTS
 from arealfast.models._problem import Problem, Setting
 from arealfast.models.laplace._families import (
-    FAMILIES,
     Binomial,
     Family,
     Gaussian,
@@ -149,22 +147,6 @@ class LatentProblem(Problem):
                 "the likelihood has no maximum. Check the data, or pool more of it."
             )
         self.plain_beta  # noqa: B018
-
-
-def read_family(
-    family: Any, offset: Any, trials: Any, model: str, has_families: bool
-) -> type[Family]:
-    found = FAMILIES[one_of(family, "family", FAMILIES)]
-    if trials is not None and found is not Binomial:
-        raise InputError(f'trials goes with family="binomial", not {family!r}. Leave it out.')
-    if not (has_families or found.is_gaussian):
-        raise InputError(
-            f"{model} is for Gaussian responses. For family={family!r}, use SAR, CAR, Leroux, ICAR "
-            "or BYM2."
-        )
-    if not has_families and offset is not None:
-        raise InputError(f"{model} takes no offset. Leave it out, and subtract it from y.")
-    return found
 
 
 def _has_nugget(setting: Setting, kind: FieldKind, family: type[Family]) -> bool:

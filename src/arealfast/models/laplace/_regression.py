@@ -11,6 +11,7 @@ from scipy import sparse
 
 from arealfast._errors import InputError
 from arealfast._types import Floats, Integers
+from arealfast.fields.core import indicators
 from arealfast.linalg import back_substitute, triangular_factor
 from arealfast.models.laplace._families import Family
 
@@ -50,10 +51,8 @@ class Regression:
 
     @cached_property
     def _transposed(self) -> sparse.csc_array:
-        rows = len(self.base)
-        return sparse.csc_array(
-            (np.ones(rows), self.cells, np.arange(rows + 1)), (self.cell_count, rows)
-        )
+        assert self.cells is not None
+        return indicators(self.cells, self.cell_count).T
 
     def in_rows(self, f: Floats) -> Floats:
         """Return Z f."""

@@ -15,13 +15,12 @@ from arealfast._resources import resolve_workers
 from arealfast._types import Floats
 from arealfast.fields.core import NUGGET, RHO_TIME, SIGMA2, Parameter, Values
 from arealfast.models._options import Options
+from arealfast.models._problem import FEW_SITES
 from arealfast.models.laplace._fields import Range
 from arealfast.models.laplace._likelihood import DISPERSION, Likelihood, Scaling
 from arealfast.models.laplace._problem import THETA, LatentProblem
 from arealfast.models.optimize import HalfLine, Line, Minimum, between, search
 
-# Up to this many cells, a search takes every start.
-_FEW_CELLS = 2000
 # In standard errors.
 _NEAR_BOUND = 5
 
@@ -160,7 +159,7 @@ class Search:
             best = min(found, key=_rank)
             values = dict(zip(likelihood.names, best.minimum.point.tolist(), strict=False))
             is_sure = best.minimum.converged and values.get(SIGMA2.name) != 0
-            if is_sure and (near is not None or self.field.cells > _FEW_CELLS):
+            if is_sure and (near is not None or self.field.cells > FEW_SITES):
                 break
         likelihood.searched = list(best.minimum.transforms)
         for j, bound in _near_bounds(likelihood, best.minimum):

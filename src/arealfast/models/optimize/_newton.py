@@ -4,7 +4,8 @@ Values are on the scale of a deviance: a change of 1 matters, and one of 1e-6 do
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -33,6 +34,21 @@ class Derivatives(NamedTuple):
     value: Floats
     gradient: Floats
     curvature: Floats
+
+    @classmethod
+    def one_by_one(
+        cls,
+        function: Callable[[Floats], tuple[Any, ...]],
+        points: Floats,
+        undefined: tuple[type[Exception], ...],
+    ) -> Self:
+        """Collect them from a function of one point, which raises where it is `undefined`."""
+        count, size = points.shape
+        found = cls(np.full(count, np.inf), np.zeros((count, size)), np.zeros((count, size, size)))
+        for i, point in enumerate(points):
+            with suppress(*undefined):
+                found.value[i], found.gradient[i], found.curvature[i] = function(point)
+        return found
 
 
 class Descents(NamedTuple):

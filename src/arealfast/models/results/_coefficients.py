@@ -24,7 +24,8 @@ class CoefficientTable(Result):
     """The coefficients and spatial parameters of several fits.
 
     `estimates`, `se` and `pvalues` have a row for each of `terms` and a column for each of
-    `names`, with NaN where a fit lacks the term.
+    `names`, with NaN where a fit lacks the term. Where the fits have both lags and spatial errors,
+    their rho are `rho_lag` and `rho_error`.
     """
 
     names: tuple[str, ...]
@@ -93,14 +94,33 @@ def _facts(fit: Fit) -> dict[str, Any]:
     return facts if fit.method == "gmm" else facts | {"Log-likelihood": fit.llf, "AIC": fit.aic}
 
 
+def _spatial_terms(fits: Sequence[Fit]) -> list[list[str]]:
+    """Name each fit's spatial parameters. Where rho has two roles, say which, as SAC does."""
+    names = [list(fit.spatial_params) for fit in fits]
+    roles = [
+        {
+            name: "lag" if (lag := fit._problem.dependence.lag) and name in lag.names else "error"
+            for name in own
+            if re.fullmatch(r"rho(_lag|_error)?(_\d+)?", name)
+        }
+        for fit, own in zip(fits, names, strict=True)
+    ]
+    if len({role for each in roles for role in each.values()}) < 2:
+        return names
+    return [
+        [re.sub("^rho(_lag|_error)?", f"rho_{each[x]}", x) if x in each else x for x in own]
+        for each, own in zip(roles, names, strict=True)
+    ]
+
+
 def coefficient_table(
     fits: Sequence[Fit], names: tuple[str, ...], digits: int, stars: bool
 ) -> CoefficientTable:
     tables = [fit._columns() for fit in fits]
     # A regressor may have the name of a spatial parameter, and still has a row of its own.
     keys = [
-        [(i >= len(fit.param_names), name) for i, name in enumerate(table[""])]
-        for fit, table in zip(fits, tables, strict=True)
+        [*((False, name) for name in fit.param_names), *((True, name) for name in spatial)]
+        for fit, spatial in zip(fits, _spatial_terms(fits), strict=True)
     ]
     ordered = sorted(dict.fromkeys(key for each in keys for key in each), key=lambda key: key[0])
     rows = {key: i for i, key in enumerate(ordered)}

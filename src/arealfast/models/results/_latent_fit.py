@@ -9,18 +9,16 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from arealfast._errors import InputError, warn
-from arealfast._progress import Advance, progress_bar
+from arealfast._errors import InputError
+from arealfast._progress import Advance
 from arealfast._results import read_only
 from arealfast._types import Floats
 from arealfast.fields.core import NUGGET, SIGMA2, Parameter, Values
-from arealfast.models._options import Options
 from arealfast.models.gaussian import Uncertainty
 from arealfast.models.laplace import (
     THETA,
+    LatentEstimate,
     LatentProblem,
-    Maximum,
-    estimate,
     profile_llfs,
     whitened_residuals,
 )
@@ -33,15 +31,7 @@ class LatentFit(Fit):
     """A `Fit` of counts, or of a model with an offset, an ICAR or a BYM2 field."""
 
     _problem: LatentProblem
-    _estimate: Maximum  # type: ignore[assignment]
-
-    @classmethod
-    def _of(cls, problem: LatentProblem, options: Options, progress: bool | None) -> LatentFit:
-        with progress_bar(progress, None, "evaluations") as advance:
-            found, notes = estimate(problem, options, advance)
-        for note in notes:
-            warn(note)
-        return cls(problem, options, found, notes)
+    _estimate: LatentEstimate  # type: ignore[assignment]
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
@@ -96,7 +86,7 @@ class LatentFit(Fit):
         return {name: self._estimate.values[name] for name in names}
 
     @cached_property
-    def _latent(self) -> tuple[LatentProblem, Maximum]:
+    def _latent(self) -> tuple[LatentProblem, LatentEstimate]:
         return self._problem, self._estimate
 
     @cached_property

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from arealfast._errors import InputError
 from arealfast._types import Floats, Integers
+from arealfast.fields.core import indicators
 from arealfast.models.robust._least_squares import LeastSquares
 
 # A row of more leverage than this is fitted exactly, but for rounding.
@@ -83,7 +84,7 @@ class CovType:
         basis, n = regression.basis, len(regression.residuals)
         scores, degrees = basis * regression.residuals[:, None], self.degrees - basis.shape[1]
         if self.kernel is not None:
-            totals = _totals(scores, self.codes[0], self.kernel.shape[0])
+            totals = indicators(self.codes[0], self.kernel.shape[0]).T @ scores
             own = (1 - self.kernel.diagonal())[:, None] * totals
             return np.asarray(totals.T @ (self.kernel @ totals + own))
         if self.name == "cluster":
@@ -103,7 +104,7 @@ class CovType:
 
     def _between_clusters(self, scores: Floats) -> Floats:
         def one_way(codes: Integers) -> Floats:
-            totals = _totals(scores, codes, count := int(codes.max()) + 1)
+            totals: Floats = indicators(codes, count := int(codes.max()) + 1).T @ scores
             return totals.T @ totals * (count / (count - 1))
 
         if len(self.codes) == 1:
@@ -111,9 +112,3 @@ class CovType:
         first, second = self.codes
         both = np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
         return one_way(first) + one_way(second) - one_way(both)
-
-
-def _totals(scores: Floats, codes: Integers, count: int) -> Floats:
-    """Sum the rows that share a code."""
-    members = (np.ones(len(codes)), codes, np.arange(len(codes) + 1))
-    return np.asarray(sparse.csc_array(members, shape=(count, len(codes))) @ scores)

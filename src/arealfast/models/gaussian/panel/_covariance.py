@@ -23,9 +23,9 @@ from arealfast.fields.core import (
     Singular,
     Values,
     ar1_correlations,
+    indicators,
 )
 from arealfast.linalg import identity
-from arealfast.models.gaussian.panel._dummies import indicators
 from arealfast.models.gaussian.panel._problem import PanelProblem
 from arealfast.models.gaussian.panel._system import Solution, System, SystemAt
 

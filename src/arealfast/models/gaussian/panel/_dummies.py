@@ -6,13 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from arealfast._types import Floats, Integers
+from arealfast.fields.core import indicators
 from arealfast.models._panel import Panel
-
-
-def indicators(codes: Integers, count: int, values: Floats | None = None) -> sparse.csr_array:
-    """Return the matrix with one entry in each row, in the column of its code."""
-    values = np.ones(len(codes)) if values is None else values
-    return sparse.csr_array((values, codes, np.arange(len(codes) + 1)), (len(codes), count))
 
 
 class Dummies:

@@ -15,9 +15,10 @@ import numpy as np
 
 from arealfast._errors import warn
 from arealfast._types import Booleans, Floats
-from arealfast.fields.core import NUGGET, SIGMA2, SITE_VARIANCE, blocks
-from arealfast.linalg import SE_TOLERANCE, back_substitute
+from arealfast.fields.core import NUGGET, SIGMA2, SITE_VARIANCE
+from arealfast.linalg import back_substitute
 from arealfast.models._options import Options
+from arealfast.models._probes import averaged, unit_vectors
 from arealfast.models._problem import Problem, Setting
 from arealfast.models.gaussian._information import Information, Uncertainty
 from arealfast.models.gaussian._likelihood import Estimate
@@ -174,30 +175,17 @@ class _PanelInformation(Information):
         if not self.names:
             return rest
         if n <= _MOST_ROWS_SUMMED or self.options.exact_se:
-            units = (np.eye(n, block.stop - block.start, -block.start) for block in blocks(n, n))
-            return sum(map(self._sum_over, units), rest)
+            return sum(map(self._sum_over, unit_vectors(n, n)), rest)
         rng, width = np.random.default_rng(_SEED), math.ceil(_BATCH / n)
-        batches: list[Floats] = []
         # Signs go by cell, since the rows of an unrolled panel are still in the user's order.
         ranks = np.argsort(np.argsort(problem.panel.layout.cells, kind="stable"))
-        while len(batches) < _MOST_BATCHES:
-            signs = rng.integers(0, 2, (n, width), np.int8)[ranks] * 2.0 - 1
-            batches.append(rest + self._sum_over(signs) / width)
-            if len(batches) >= _LEAST_BATCHES:
-                self.error = self._scatter(np.array(batches))
-                if self.error <= SE_TOLERANCE:
-                    break
-        return np.asarray(np.mean(batches, axis=0))
 
-    def _scatter(self, batches: Floats) -> float:
-        """Bound the relative error of the standard errors, allowing for how few the batches are."""
-        reduced = self.jacobian.T @ batches @ self.jacobian
-        inverse = np.linalg.pinv(reduced.mean(axis=0), 0, hermitian=True)
-        changes = np.einsum("ij,bjk,ki->bi", inverse, reduced, inverse) / inverse.diagonal().clip(
-            1e-300
-        )
-        deviation = float(changes.std(axis=0, ddof=1).max()) / 2 / math.sqrt(len(batches))
-        return (3 + 24 / len(batches)) * deviation
+        def batch() -> Floats:
+            signs = rng.integers(0, 2, (n, width), np.int8)[ranks] * 2.0 - 1
+            return (rest + self._sum_over(signs) / width)[None]
+
+        information, self.error = averaged(batch, _LEAST_BATCHES, _MOST_BATCHES, self.jacobian)
+        return information
 
 
 def panel_uncertainty(problem: PanelProblem, options: Options, estimate: Estimate) -> Uncertainty:

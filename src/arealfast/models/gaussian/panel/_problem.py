@@ -12,11 +12,11 @@ from scipy import sparse
 
 from arealfast._errors import InputError
 from arealfast._types import Floats, Integers
-from arealfast.fields.core import NUGGET, RHO_TIME, SITE_VARIANCE, Filter, Parameter
+from arealfast.fields.core import NUGGET, RHO_TIME, SITE_VARIANCE, Filter, Parameter, indicators
 from arealfast.linalg import back_substitute, small_triangles, triangular_factor
 from arealfast.models._panel import Panel
 from arealfast.models._problem import Problem, Setting
-from arealfast.models.gaussian.panel._dummies import Dummies, indicators
+from arealfast.models.gaussian.panel._dummies import Dummies
 
 # What is left of a column that the effects explain, relative to the terms that cancel.
 _ROUNDING = 1e-13

@@ -34,6 +34,7 @@ from arealfast.fields.core import (
     Variable,
     ar1_logdet,
     ar1_precision,
+    indicators,
 )
 from arealfast.linalg import Factor, Pencil
 
@@ -44,8 +45,7 @@ def _constant(matrix: sparse.sparray) -> Polynomial:
 
 def _placing(places: Integers, size: int) -> Polynomial:
     """Return the matrix that picks these entries from a vector."""
-    rows = np.arange(len(places) + 1)
-    return _constant(sparse.csr_array((np.ones(len(places)), places, rows), (len(places), size)))
+    return _constant(indicators(places, size))
 
 
 @dataclass(frozen=True, eq=False)
