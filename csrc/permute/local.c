@@ -17,7 +17,6 @@ enum {
     STRETCH_VALUES = 1 << 21,
     NONE = -1,
 };
-static const double TIE = 1e-12;
 
 /* Position t means site t + 1 to the sites up to t, and site t to later ones. So as a hand's
  * members take their turns, each entry of the tiles changes once. */
@@ -36,7 +35,7 @@ typedef struct {
     af_tiles tiles;
     change *changes;
     member *members;
-    double *sums;
+    double *sums; /* one chunk; under a rule two more follow, as its scratch */
     int32_t *row, *swaps;
     int32_t *pool; /* pool[t] + t lists all positions; zero between draws */
 } workspace;
@@ -93,6 +92,8 @@ static member observe_site(const af_local_test *test, int64_t site)
     int32_t first = links->indptr[site], neighbours = links->indptr[site + 1] - first;
     double own = test->values[site], sum = 0, magnitude = 0;
     for (int32_t link = first; link < first + neighbours; link++) {
+        if (links->indices[link] == site)
+            continue;
         double weight = links->weights[link], other = test->values[links->indices[link]];
         if (test->form == AF_DIFFERENCE) {
             sum += weight * ((own - other) * (own - other));
@@ -103,7 +104,7 @@ static member observe_site(const af_local_test *test, int64_t site)
         }
     }
     test->results[site].observed = sum;
-    double tie = (TIE + DBL_EPSILON * neighbours) * magnitude;
+    double tie = (AF_TIE + DBL_EPSILON * neighbours) * magnitude;
     return (member){.focal = {links->weights + first, neighbours, own, sum - tie, sum + tie, 0, 0}};
 }
 
@@ -151,18 +152,24 @@ static void fill_tiles(const local_job *job, workspace *space, af_stream *stream
     }
 }
 
-static void add_moments(member *site, const double *sums, int64_t count)
+/* The sums fill whole tiles, and the origin pads the last one without adding to the moments. */
+static void add_moments(member *site, double *sums, int64_t count)
 {
-    double sum[2] = {0}, squares[2] = {0};
-    for (int64_t p = 0; p < count; p += 2) {
-        for (int l = 0; l < 2; l++) {
-            double excess = p + l < count ? sums[p + l] - site->origin : 0;
+    enum { CHAINS = AF_TILE / 2 };
+    double origin = site->origin, sum[CHAINS] = {0}, squares[CHAINS] = {0};
+    for (int64_t p = count; p % CHAINS; p++)
+        sums[p] = origin;
+    for (int64_t p = 0; p < count; p += CHAINS) {
+        for (int l = 0; l < CHAINS; l++) {
+            double excess = sums[p + l] - origin;
             sum[l] += excess;
             squares[l] += excess * excess;
         }
     }
-    site->sum += sum[0] + sum[1];
-    site->squares += squares[0] + squares[1];
+    for (int l = 0; l < CHAINS; l++) {
+        site->sum += sum[l];
+        site->squares += squares[l];
+    }
 }
 
 static void take_turn(const local_job *job, workspace *space, member *turn, int64_t site,
@@ -184,6 +191,9 @@ static void take_turn(const local_job *job, workspace *space, member *turn, int6
         turn->origin = sums[0];
     if (test->with_moments)
         add_moments(turn, sums, count);
+    if (test->rule != AF_NO_RULE)
+        test->results[site].extreme = (double)AF_DISPATCH(job->run, af_count_extremes)(
+            test->rule, &turn->focal, test->factors[site] < 0, sums, count, sums + count);
     if (test->draws) {
         double *draws = test->draws + site * test->permutations + first;
         double offset = test->offsets[site], factor = test->factors[site];
@@ -201,6 +211,14 @@ static void store_result(const af_local_test *test, const member *site, af_site_
     result->variance = draws ? fmax(site->squares / draws - excess * excess, 0) : 0;
 }
 
+/* The permutations that are in the tiles at once. A rule needs all of a site's sums together. */
+static int64_t chunk_size(const af_local_test *test, int64_t width)
+{
+    int64_t tiles = test->rule != AF_NO_RULE ? (test->permutations + AF_TILE - 1) / AF_TILE
+                                             : CACHED_ENTRIES / AF_TILE / (width ? width : 1);
+    return AF_TILE * (tiles ? tiles : 1);
+}
+
 static af_status test_hand(void *data, int64_t task, int worker)
 {
     const local_job *job = data;
@@ -216,8 +234,7 @@ static af_status test_hand(void *data, int64_t task, int worker)
         if (space.members[m].focal.neighbours > space.tiles.width)
             space.tiles.width = space.members[m].focal.neighbours;
     }
-    int64_t cached_tiles = CACHED_ENTRIES / AF_TILE / (space.tiles.width ? space.tiles.width : 1);
-    int64_t chunk = AF_TILE * (cached_tiles ? cached_tiles : 1);
+    int64_t chunk = chunk_size(test, space.tiles.width);
     af_stream stream = af_stream_at(test->key, (uint64_t)task);
     for (int64_t first = 0; first < test->permutations; first += chunk) {
         if (first > 0 && af_interrupted(job->run, worker))
@@ -247,16 +264,19 @@ static af_status touch_draws(void *data, int64_t stretch, int worker)
     return AF_OK;
 }
 
-static bool reserve(af_run *run, workspace *space, int32_t n, int64_t widest)
+static bool reserve(af_run *run, workspace *space, const af_local_test *test, int64_t widest)
 {
-    int64_t entries = widest * AF_TILE > CACHED_ENTRIES ? widest * AF_TILE : CACHED_ENTRIES;
+    int64_t entries = widest * chunk_size(test, widest);
+    if (entries < CACHED_ENTRIES)
+        entries = CACHED_ENTRIES;
+    int64_t sums = chunk_size(test, 1) * (test->rule != AF_NO_RULE ? 3 : 1);
     return (space->tiles.values = af_alloc(run, entries, sizeof(double))) &&
            (space->changes = af_alloc(run, entries, sizeof(change))) &&
            (space->members = af_alloc(run, MOST_MEMBERS + 1, sizeof(member))) &&
-           (space->sums = af_alloc(run, CACHED_ENTRIES, sizeof(double))) &&
+           (space->sums = af_alloc(run, sums, sizeof(double))) &&
            (space->row = af_alloc(run, widest, sizeof(int32_t))) &&
            (space->swaps = af_alloc(run, widest, sizeof(int32_t))) &&
-           (space->pool = af_alloc_zeroed(run, n, sizeof(int32_t)));
+           (space->pool = af_alloc_zeroed(run, test->links.n, sizeof(int32_t)));
 }
 
 static void release(workspace *space)
@@ -282,7 +302,7 @@ af_status af_permute_locally(af_run *run, const af_local_test *test)
         return AF_NO_MEMORY;
     bool ready = (job.hands = af_alloc(run, hands, sizeof(hand))) && deal(test, job.hands);
     for (int worker = 0; ready && worker < run->workers; worker++)
-        ready = reserve(run, &job.spaces[worker], n, widest);
+        ready = reserve(run, &job.spaces[worker], test, widest);
     af_status status = ready ? AF_OK : AF_NO_MEMORY;
     if (status == AF_OK && test->draws)
         status =

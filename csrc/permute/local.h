@@ -8,16 +8,18 @@
 #ifndef AF_LOCAL_H
 #define AF_LOCAL_H
 
+#include "permute/extremes.h"
 #include "permute/pairs.h"
 
 /* Of the sum over one site's links. Ties, to within rounding, count in both tails. */
 typedef struct {
     double observed, at_least, at_most;
     double mean, variance; /* of the draws; set only on request */
+    double extreme;        /* the draws in both tails; set only under a rule */
 } af_site_result;
 
 typedef struct {
-    af_links links; /* no self-links; rows in any order */
+    af_links links; /* rows in any order; a self-link is drawn for, but observed as zero */
     af_form form;   /* AF_LINEAR sums w_ij y_j, and AF_DIFFERENCE w_ij (y_i - y_j)^2 */
     af_groups groups;
     const double *values;
@@ -27,8 +29,10 @@ typedef struct {
     const int32_t *table; /* NULL, or for a single group (permutations, table_width) */
     int64_t table_width;
     bool with_moments;
+    af_tail_rule rule;
     af_site_result *results;
-    double *draws; /* NULL, or (n, permutations) to receive offsets[i] + factors[i] * sum */
+    double *draws; /* NULL, or (n, permutations) to receive the statistics */
+    /* The statistic is offsets[i] + factors[i] * sum. Only `draws` and a rule need them. */
     const double *offsets, *factors;
 } af_local_test;
 

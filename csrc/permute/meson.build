@@ -5,7 +5,7 @@ permute_variants = []
 foreach isa, isa_args : isa_variants
   permute_variants += static_library(
     'permute_' + isa,
-    ['lanes.c', 'matches.c', 'shuffle.c', 'tiles.c', 'twister.c', 'window.c'],
+    ['extremes.c', 'lanes.c', 'matches.c', 'shuffle.c', 'tiles.c', 'twister.c', 'window.c'],
     c_args: permute_args + isa_args,
     dependencies: base_dep,
     gnu_symbol_visibility: 'hidden',

@@ -1,4 +1,5 @@
 # ruff: noqa: NPY002
+import copy
 import itertools
 
 import esda as pysal
@@ -64,6 +65,89 @@ def test_local_statistics_equal_esda(kind, name, options, skip):
     ours, our_next, theirs, their_next = both(name, [Y], kind, **options)
     assert_same_attributes(ours, theirs, skip=[*OBJECTS, *skip])
     assert our_next == their_next
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("name", "data", "options"),
+    [
+        ("Moran_Local_BV", [X, Y], {"geoda_quads": True}),
+        ("Moran_Local_BV", [X, Y], {"transformation": "O", "seed": 2}),
+        ("Moran_Local_Rate", [np.round(9 * Y), np.round(100 * X)], {}),
+        ("Moran_Local_Rate", [Y, X], {"adjusted": False, "keep_simulations": False}),
+    ],
+)
+def test_local_statistics_of_two_variables_equal_esda(kind, name, data, options):
+    ours, our_next, theirs, their_next = both(name, data, kind, **options)
+    assert_same_attributes(ours, theirs, skip=OBJECTS, also=["_statistic"])
+    assert our_next == their_next
+
+
+@pytest.mark.parametrize("as_graph", [False, True])
+@pytest.mark.parametrize(
+    ("name", "data", "skip"),
+    [
+        ("Join_Counts_Local", [Y > 2], ()),
+        ("Join_Counts_Local_BV", [Y > 2, X > 2], ["rjoins"]),
+        ("Join_Counts_Local_BV", [Y > 3, Y < 2.5, "BJC"], ()),
+        ("Join_Counts_Local_MV", [[Y > 1, X > 1, X < 5]], ()),
+    ],
+)
+def test_local_join_counts_equal_esda(as_graph, name, data, skip):
+    results = []
+    for package in (esda, pysal):
+        w = libpysal.weights.lat2W(6, 10, rook=False)
+        w.transform = "r"
+        np.random.seed(3)
+        model = getattr(package, name)(libpysal.graph.Graph.from_W(w) if as_graph else w)
+        results.append(model.fit(*data, permutations=99))
+        assert w.transform == "R"
+    assert_same_attributes(*results, skip=[*OBJECTS, *skip])
+
+
+@pytest.mark.filterwarnings("ignore:The `.by_col")
+@pytest.mark.parametrize(
+    ("name", "columns", "options"),
+    [
+        ("Moran", [["y", "x"]], {"pvalue": "norm"}),
+        ("Moran_Local", ["y"], {"outvals": ["q"]}),
+        ("Moran_BV", [["x", "y"]], {}),
+        ("Moran_Local_BV", ["x", ["y", "x"]], {}),
+        ("Moran_Rate", [["y", "black"], "x"], {"adjusted": [True, False]}),
+        ("Moran_Local_Rate", ["y", "x"], {"swapname": "lisa"}),
+        *[("Geary", ["y"], {}), ("Join_Counts", ["black"], {})] * hasattr(pysal.Geary, "by_col"),
+    ],
+)
+def test_by_col_equals_esda(name, columns, options):
+    table, found = pd.DataFrame({"x": X, "y": Y, "black": 1 * (Y > 3)}, range(60, 0, -1)), []
+    for package in (esda, pysal):
+        np.random.seed(0)
+        by_col, w = getattr(package, name).by_col, random_weights("W")
+        found.append(by_col(table, *columns, w=w, permutations=19, **copy.deepcopy(options)))
+    pd.testing.assert_frame_equal(*found)
+    assert list(table) == ["x", "y", "black"]
+    assert getattr(esda, name).by_col(table, *columns, w=w, inplace=True, **options) is None
+    assert list(table) == list(found[1])
+
+
+def test_masked_cells_are_never_data():
+    w, black = random_weights("compat"), Y > 3
+    hidden = np.ma.masked_array(1 * black, np.arange(60) == 7)
+    for call in [
+        *(lambda y, n=n: getattr(esda, n)(y, w) for n in ("Moran", "Geary", "G", "Join_Counts")),
+        *(lambda y, n=n: getattr(esda, n)(y, w) for n in ("Moran_Local", "G_Local")),
+        *(lambda y, n=n: getattr(esda, n)(y, X, w) for n in ("Moran_BV", "Moran_Local_BV")),
+        *(lambda y, n=n: getattr(esda, n)(X, y, w) for n in ("Moran_BV", "Moran_Local_BV")),
+        lambda y: esda.Moran_Rate(y, X, w),
+        lambda y: esda.Moran_Local_Rate(X, y + 1, w),
+        lambda y: esda.G_Local(Y, w, star=y),
+        lambda y: esda.Geary_Local(w).fit(y),
+        lambda y: esda.Join_Counts_Local_MV(w).fit([black, y]),
+        lambda y: esda.correlogram(geopandas.GeoSeries.from_xy(X, Y), y, statistic="lowess"),
+    ]:
+        with pytest.raises(af.ArealError, match="site 7"):
+            call(hidden)
+    assert esda.fdr(np.ma.masked_equal([0.04, -9, -9], -9)) == 0.05
 
 
 def test_many_batches_and_blocks_replay_the_stream():

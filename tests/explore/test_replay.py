@@ -56,7 +56,9 @@ def test_local_draws_follow_a_given_table(form):
     y = np.random.default_rng(0).normal(size=n)
     links, diagonal = split_diagonal(af.Weights(matrix)._matrix)
     table = replayed_table(n, 60, 203, np.random.RandomState(0))
-    sums = conditional_sums(links, form, y, 203, table, 2, keep=(y, 2), with_moments=True)
+    sums = conditional_sums(
+        links, form, y, 203, table, 2, statistic=(y, 2), keep=True, with_moments=True
+    )
     np.testing.assert_array_equal(diagonal, matrix.diagonal())
     for i in range(n):
         weights = links.data[links.indptr[i] : links.indptr[i + 1]]

@@ -10,14 +10,16 @@ from types import SimpleNamespace
 import pytest
 
 MODULES = {
-    "esda.tests": "geary local_geary util crand getisord join_counts significance moran",
+    "esda.tests": "geary local_geary util crand getisord join_counts significance moran "
+    "ljc ljc_bv ljc_mv",
     "spreg.tests": "ml_error ml_lag diagnostics diagnostics_sp ols ols_sparse",
     "libpysal.weights.tests": "weights distance adjlist Wsets spatial_lag user contiguity util",
     "libpysal.io.iohandlers.tests": "gal gwt",
     "libpysal.graph.tests": "spatial_lag",
 }
 COUNTED = {
-    "esda": "Moran Moran_Rate Moran_BV Moran_Local Geary Geary_Local G G_Local Join_Counts",
+    "esda": "Moran Moran_Rate Moran_BV Moran_Local Geary Geary_Local G G_Local Join_Counts "
+    "Moran_Local_BV Moran_Local_Rate Join_Counts_Local Join_Counts_Local_BV Join_Counts_Local_MV",
     "spreg": "OLS ML_Error ML_Lag",
     "weights": "Queen Rook KNN DistanceBand",
 }

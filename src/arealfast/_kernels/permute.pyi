@@ -8,6 +8,9 @@ from arealfast._types import Floats
 
 PRODUCT: int
 DIFFERENCE: int
+NO_RULE: int
+EQUAL_TAILS: int
+FAR_FROM_MEAN: int
 LINEAR: int
 
 def fold(matrix: Any, scale: float, pairs: Any, sums: Floats) -> int: ...
@@ -65,6 +68,7 @@ def simulate_locally(
     key: int,
     table: NDArray[np.int32] | None,
     with_moments: bool,
+    rule: int,
     results: Floats,
     draws: Floats | None,
     offsets: Floats | None,

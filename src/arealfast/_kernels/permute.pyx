@@ -114,6 +114,11 @@ cdef extern from "permute/replay.h" nogil:
     af_status af_replay_heads(af_run *, af_twister *, int32_t, int64_t, int32_t, int32_t *)
 
 cdef extern from "permute/local.h" nogil:
+    ctypedef enum af_tail_rule:
+        AF_NO_RULE
+        AF_EQUAL_TAILS
+        AF_FAR_FROM_MEAN
+
     ctypedef struct af_site_result:
         pass
 
@@ -128,6 +133,7 @@ cdef extern from "permute/local.h" nogil:
         const int32_t *table
         int64_t table_width
         bint with_moments
+        af_tail_rule rule
         af_site_result *results
         double *draws
         const double *offsets
@@ -168,6 +174,9 @@ cdef extern from "permute/lags.h" nogil:
 LINEAR = <int>AF_LINEAR
 PRODUCT = <int>AF_PRODUCT
 DIFFERENCE = <int>AF_DIFFERENCE
+NO_RULE = <int>AF_NO_RULE
+EQUAL_TAILS = <int>AF_EQUAL_TAILS
+FAR_FROM_MEAN = <int>AF_FAR_FROM_MEAN
 
 
 cdef af_links as_links(matrix) except *:
@@ -314,18 +323,21 @@ def replay_heads(uint32_t[::1] twister, int32_t n, int32_t[:, ::1] table, int wo
 
 def simulate_locally(
     matrix, int form, groups, const double[::1] values, double spread, int64_t permutations,
-    uint64_t key, const int32_t[:, ::1] table, bint with_moments, double[:, ::1] results,
+    uint64_t key, const int32_t[:, ::1] table, bint with_moments, int rule, double[:, ::1] results,
     double[:, ::1] draws, const double[::1] offsets, const double[::1] factors, int workers,
     advance,
 ):
     cdef af_local_test test = af_local_test(
         as_links(matrix), <af_form>form, as_groups(groups), &values[0], spread, permutations, key,
-        NULL, 0, with_moments, <af_site_result *>&results[0, 0], NULL, NULL, NULL,
+        NULL, 0, with_moments, <af_tail_rule>rule, <af_site_result *>&results[0, 0], NULL, NULL,
+        NULL,
     )
     if table is not None:
         test.table, test.table_width = &table[0, 0], table.shape[1]
+    if factors is not None:
+        test.offsets, test.factors = &offsets[0], &factors[0]
     if draws is not None:
-        test.draws, test.offsets, test.factors = &draws[0, 0], &offsets[0], &factors[0]
+        test.draws = &draws[0, 0]
     cdef Run run = Run(workers, advance)
     cdef af_status status
     with nogil:

@@ -6,7 +6,17 @@ from arealfast.compat.esda.geary import Geary
 from arealfast.compat.esda.geary_local import Geary_Local
 from arealfast.compat.esda.getisord import G, G_Local
 from arealfast.compat.esda.join_counts import Join_Counts
-from arealfast.compat.esda.moran import Moran, Moran_BV, Moran_Local, Moran_Rate
+from arealfast.compat.esda.join_counts_local import Join_Counts_Local
+from arealfast.compat.esda.join_counts_local_bv import Join_Counts_Local_BV
+from arealfast.compat.esda.join_counts_local_mv import Join_Counts_Local_MV
+from arealfast.compat.esda.moran import (
+    Moran,
+    Moran_BV,
+    Moran_Local,
+    Moran_Local_BV,
+    Moran_Local_Rate,
+    Moran_Rate,
+)
 from arealfast.compat.esda.util import fdr
 
 __all__ = [
@@ -15,9 +25,14 @@ __all__ = [
     "Geary",
     "Geary_Local",
     "Join_Counts",
+    "Join_Counts_Local",
+    "Join_Counts_Local_BV",
+    "Join_Counts_Local_MV",
     "Moran",
     "Moran_BV",
     "Moran_Local",
+    "Moran_Local_BV",
+    "Moran_Local_Rate",
     "Moran_Rate",
     "correlogram",
     "fdr",

@@ -10,8 +10,10 @@ from arealfast._checks import real_array, whole_number
 from arealfast._data import Input
 from arealfast._errors import InputError
 from arealfast._types import Floats
-from arealfast.compat.esda._conditional import Conditional, folded_pvalue
-from arealfast.compat.weights._convert import transformed
+from arealfast.compat.esda._conditional import Conditional, directed_pvalue
+from arealfast.compat.weights._convert import as_weights, is_graph, transformed
+from arealfast.compat.weights._links import Links
+from arealfast.compat.weights.weights import W
 from arealfast.explore._global._statistics import MORAN, Statistic
 from arealfast.explore._sums._moments import TIE, GraphSums, normal_kurtosis
 from arealfast.explore._sums._pairs import Pairs
@@ -41,8 +43,18 @@ def testable_weights(w: Any, transformation: str) -> tuple[Any, sparse.csr_array
     return w, matrix
 
 
+def with_diagonal(w: Any, diagonal: Any) -> Any:
+    """Return a copy of a `W` or `Graph` with these self-links."""
+    diagonal = diagonal + np.zeros(w.n)
+    if is_graph(w):
+        return w.assign_self_weight(diagonal)
+    matrix = as_weights(w)._matrix
+    others = matrix - sparse.diags_array(matrix.diagonal())
+    return W._from_links(Links.of(as_weights(others + sparse.diags_array(diagonal))), w.id_order)
+
+
 def finite_values(values: Any, n: int | None, name: str) -> Floats:
-    flat = real_array(np.asarray(values), name).flatten()
+    flat = real_array(values, name).flatten()
     if n is not None and len(flat) != n:
         raise InputError(f"{name} has {len(flat)} values for {n} sites. Give one for each.")
     Input(name, flat).require_finite(None, "Fill it in, or drop the site.")
@@ -56,6 +68,33 @@ def varying_values(values: Any, n: int, name: str = "y") -> Floats:
             f"{name} is constant, so it has no autocorrelation. Test another variable."
         )
     return flat
+
+
+def binary_values(values: Any, n: int, name: str) -> Floats:
+    flat = finite_values(values, n, name)
+    if len(others := np.flatnonzero((flat != 0) & (flat != 1))):
+        raise InputError(f"{name} is {flat[others[0]]:g} at site {others[0]}. Code it as 0 and 1.")
+    return flat
+
+
+def standardized(values: Floats) -> Floats:
+    return (values - values.mean()) / values.std()
+
+
+def rates(e: Any, b: Any, adjusted: bool) -> Floats:
+    """Return e / b, or if `adjusted` its empirical Bayes standardization (Assunção and Reis)."""
+    events = finite_values(e, None, "e")
+    base = finite_values(b, len(events), "b")
+    if np.any(base <= 0):
+        site = int(np.argmax(base <= 0))
+        raise InputError(f"b is {base[site]:g} at site {site}. A rate needs a positive base.")
+    if not adjusted:
+        return events / base
+    overall = events.sum() / base.sum()
+    excess = events / base - overall
+    between = np.average(excess**2, weights=base) - overall / base.mean()
+    variance = between + overall / base
+    return ratio(excess, np.sqrt(np.where(variance < 0, overall / base, variance)))
 
 
 def draw_count(permutations: Any) -> int:
@@ -80,7 +119,7 @@ def set_spread(result: Any, letter: str, observed: Any, mean: Any, sd: Any) -> N
 def set_global_draws(result: Any, letter: str, observed: float, draws: Floats) -> None:
     rounding = TIE * max(np.abs(draws).max(), abs(observed))
     tails = np.sum(draws >= observed - rounding), np.sum(draws <= observed + rounding)
-    result.sim, result.p_sim = draws, folded_pvalue(*tails, len(draws))
+    result.sim, result.p_sim = draws, directed_pvalue(*tails, len(draws))
     set_spread(result, letter, observed, draws.mean(), draws.std())
 
 
@@ -111,6 +150,6 @@ class LinkSum:
         self.normal_variance, self.random_variance = self._factor**2 * moments(kurtoses, 1)[1]
 
     def draws(self, count: int) -> Floats:
-        z = (self._y - self._y.mean()) / self._y.std()
+        z = standardized(self._y)
         sums = replayed_sums(self._pairs, [self._form], z, count, np.random)[0]
         return sums * (self._factor * self._pairs.scale / len(z))

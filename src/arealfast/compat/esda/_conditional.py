@@ -1,21 +1,27 @@
 """esda's conditional permutation test: each site keeps its value, and its neighbours are drawn."""
 
 import inspect
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from arealfast._checks import finite_number, one_of
 from arealfast._errors import InputError
 from arealfast._kernels import permute
 from arealfast._resources import require_memory, resolve_workers
-from arealfast._types import Floats
-from arealfast.compat._pysal import installed
-from arealfast.explore._sums._conditional import conditional_sums, split_diagonal
+from arealfast._types import Floats, Integers
+from arealfast.compat._pysal import has_argument, installed
+from arealfast.compat._twins import twin
+from arealfast.explore._sums._conditional import SiteSums, conditional_sums, split_diagonal
 from arealfast.explore._sums._replay import replayed_table
 
 _SEED_RANGE = (12345, 12345000)
+_RULES = {"two-sided": permute.EQUAL_TAILS, "folded": permute.FAR_FROM_MEAN}
+IS_RECENT_ESDA = has_argument(twin("esda.moran", "Moran_Local"), "alternative")
+"""Whether esda 2.10 or later is installed."""
 
 
 @dataclass(frozen=True)
@@ -27,10 +33,10 @@ class Conditional:
     """(n, permutations), where kept."""
 
 
-def folded_pvalue(at_least: Any, at_most: Any, permutations: int) -> Any:
+def directed_pvalue(at_least: Any, at_most: Any, permutations: int) -> Any:
     """Return esda's p-value, the smaller tail undoubled, or 1 where every draw ties."""
-    folded = (np.minimum(at_least, permutations - at_least) + 1) / (permutations + 1)
-    return np.where(np.minimum(at_least, at_most) == permutations, 1.0, folded)[()]
+    smaller = (np.minimum(at_least, permutations - at_least) + 1) / (permutations + 1)
+    return np.where(np.minimum(at_least, at_most) == permutations, 1.0, smaller)[()]
 
 
 def _stream(seed: int | None) -> np.random.RandomState:
@@ -50,6 +56,33 @@ def _table(n: int, width: int, permutations: int, seed: int | None) -> Any:
     return table
 
 
+def checked_alternative(alternative: Any) -> str:
+    """None means "directed", with esda's notice where the installed release takes the argument."""
+    if alternative is not None:
+        return one_of(alternative, "alternative", ("directed", "greater", "lesser", *_RULES))
+    if IS_RECENT_ESDA:
+        # Scripts filter this by its first sentence. As in esda, it shows only to those who ask.
+        warnings.warn(
+            "The alternative hypothesis for conditional randomization is changing in the next "
+            "major release of esda. Choose now: pass alternative='two-sided', which about doubles "
+            "p-values, or alternative='directed' to keep them as they are.",
+            DeprecationWarning,
+            stacklevel=2,
+        )
+    return "directed"
+
+
+def _pvalues(sums: SiteSums, factors: Floats, permutations: int, alternative: str) -> Floats:
+    tails = [sums.at_least, sums.at_most]
+    at_least, at_most = np.where(factors > 0, tails, tails[::-1])
+    if alternative == "directed":
+        p = directed_pvalue(at_least, at_most, permutations)
+    else:
+        counts = {"greater": at_least, "lesser": at_most}.get(alternative, sums.extreme)
+        p = (counts + 1) / (permutations + 1)
+    return np.where(factors == 0, 1, p)
+
+
 def conditional_test(
     z: Floats,
     matrix: sparse.csr_array,
@@ -60,32 +93,44 @@ def conditional_test(
     keep: bool,
     seed: int | None,
     island_weight: float,
+    alternative: str | None,
 ) -> Conditional:
     """Test `factors` times each site's sum over its links, in the kernel's `form`."""
-    n, (links, diagonal) = len(z), split_diagonal(matrix)
+    n, (links, diagonal), alternative = (
+        len(z),
+        split_diagonal(matrix),
+        checked_alternative(alternative),
+    )
     if keep:
         require_memory(8.0 * n * permutations, "The draws", "Pass keep_simulations=False.")
-    counts = np.diff(links.indptr)
-    table = _table(n, int(counts.max()), permutations, seed)
+    is_island = np.diff(links.indptr) == 0
+    table = _table(n, int(np.diff(links.indptr).max()), permutations, seed)
+    if finite_number(island_weight, "island_weight"):
+        # A self-link makes an island draw one neighbour, against an observed sum of zero.
+        links = _with_self_links(links, np.flatnonzero(is_island), island_weight)
     offsets = factors * diagonal * z if form == permute.LINEAR else np.zeros(n)
-    kept, workers = (offsets, factors) if keep else None, resolve_workers(None)
     sums = conditional_sums(
-        links, form, z, permutations, table, workers, keep=kept, with_moments=True
+        links,
+        form,
+        z,
+        permutations,
+        table,
+        resolve_workers(None),
+        statistic=(offsets, factors),
+        keep=bool(keep),
+        with_moments=bool(keep),
+        rule=_RULES.get(alternative, permute.NO_RULE),
     )
-    islands = np.flatnonzero(counts == 0)
-    if island_weight:
-        # An island borrows one neighbour in each draw, against an observed sum of zero.
-        drawn = z[table[:, 0] + (table[:, 0] >= islands[:, None])]
-        drawn = island_weight * (
-            drawn if form == permute.LINEAR else (z[islands, None] - drawn) ** 2
-        )
-        sums.at_least[islands], sums.at_most[islands] = (drawn >= 0).sum(1), (drawn <= 0).sum(1)
-        sums.mean[islands], sums.variance[islands] = drawn.mean(1), drawn.var(1)
-        if sums.draws is not None:
-            sums.draws[islands] = offsets[islands, None] + factors[islands, None] * drawn
-    tails = np.where(factors > 0, [sums.at_least, sums.at_most], [sums.at_most, sums.at_least])
-    p = np.where(factors == 0, 1, folded_pvalue(tails[0], tails[1], permutations))
+    p = _pvalues(sums, factors, permutations, alternative)
     if not island_weight:
-        p[islands] = np.nan
+        p[is_island] = np.nan
     mean, sd = offsets + factors * sums.mean, np.abs(factors) * np.sqrt(sums.variance)
     return Conditional(p, mean, sd, sums.draws)
+
+
+def _with_self_links(links: sparse.csr_array, sites: Integers, weight: float) -> sparse.csr_array:
+    """Keep the order within rows, which pairs the weights with the draws."""
+    places = links.indptr[sites]
+    indptr = links.indptr + np.searchsorted(sites, np.arange(len(links.indptr))).astype(np.int32)
+    data, indices = np.insert(links.data, places, weight), np.insert(links.indices, places, sites)
+    return sparse.csr_array((data, indices, indptr), links.shape)

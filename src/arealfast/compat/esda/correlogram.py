@@ -42,6 +42,7 @@ def correlogram(
     Everything runs in this process, so a global seed holds at any `n_jobs`. A distance with no
     pairs gets a row of NaN. ``statistic="lowess"`` is left to esda.
     """
+    finite_values(variable, len(geometry), "variable")
     if isinstance(statistic, str):
         options = distance_type, weights_kwargs, stat_kwargs, select_numeric, n_jobs, n_bins
         arguments = geometry, variable, support, statistic, *options
@@ -51,7 +52,6 @@ def correlogram(
     if not is_table or not (geometry.geom_type == "Point").all():
         raise InputError("geometry must be a GeoSeries of points. For polygons, pass centroids.")
     points = centroids(geometry.geometry)
-    finite_values(variable, len(points), "variable")
     if support is None:
         support = _default_support(points, distance_type, whole_number(n_bins, "n_bins", 2))
     build, rows = DistanceBand if distance_type == "band" else KNN, []

@@ -6,12 +6,13 @@ import numpy as np
 
 from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
+from arealfast.compat.esda._tabular import ByColumn
 from arealfast.explore._global._statistics import GEARY
 
-_Base: Any = twin("esda.geary", "Geary", "by_col")
+_Base: Any = twin("esda.geary", "Geary")
 
 
-class Geary(common.OnGraph, _Base):
+class Geary(ByColumn, common.OnGraph, _Base):
     """Geary's C, with the arguments and attributes of ``esda.Geary``."""
 
     def __init__(
@@ -20,7 +21,7 @@ class Geary(common.OnGraph, _Base):
         self.n, self.y = np.size(y), np.asarray(y).flatten()
         self.w, matrix = common.testable_weights(w, transformation)
         self.permutations, count = permutations, common.draw_count(permutations)
-        y = common.varying_values(self.y, matrix.shape[0])
+        y = common.varying_values(y, matrix.shape[0])
         test = common.LinkSum(GEARY, y, matrix)
         self.VC_rand, self.VC_norm = test.random_variance, test.normal_variance
         self.seC_rand, self.seC_norm = np.sqrt([self.VC_rand, self.VC_norm])

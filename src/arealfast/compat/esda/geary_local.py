@@ -8,13 +8,13 @@ from arealfast._errors import InputError
 from arealfast._kernels import permute
 from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
-from arealfast.compat.esda._conditional import conditional_test
+from arealfast.compat.esda._estimator import Estimator, simulated
 from arealfast.weights._matrix import link_rows
 
-_Base: Any = twin("esda.geary_local", "Geary_Local", "get_params", "set_params")
+_Base: Any = twin("esda.geary_local", "Geary_Local")
 
 
-class Geary_Local(_Base):
+class Geary_Local(Estimator, _Base):
     """Local Geary statistics, as ``esda.Geary_Local``.
 
     Results have one value for each site in the order of the weights, so an island keeps its row,
@@ -32,11 +32,13 @@ class Geary_Local(_Base):
         seed: int | None = None,
         island_weight: float = 0,
         drop_islands: bool = True,
+        alternative: str | None = None,
     ) -> None:
         self.connectivity, self.labels, self.sig = connectivity, labels, sig
         self.permutations, self.n_jobs = permutations, n_jobs
         self.keep_simulations, self.seed = keep_simulations, seed
         self.island_weight, self.drop_islands = island_weight, drop_islands
+        self.alternative = alternative
 
     def fit(self, x: Any) -> Self:
         """Compute `localG`, with permutations `p_sim` and `rlocalG`, and with labels `labs`."""
@@ -45,20 +47,12 @@ class Geary_Local(_Base):
             raise InputError("Labels need p-values. Set permutations, or labels=False.")
         matrix = common.testable_weights(self.connectivity, "r")[1]
         x = common.varying_values(x, matrix.shape[0], "x")
-        z, rows = (x - x.mean()) / x.std(), link_rows(matrix.indptr)
+        z, rows = common.standardized(x), link_rows(matrix.indptr)
         self.localG = np.bincount(rows, matrix.data * (z[rows] - z[matrix.indices]) ** 2, len(z))
         if count:
-            test = conditional_test(
-                z,
-                matrix,
-                permute.DIFFERENCE,
-                np.ones(len(z)),
-                permutations=count,
-                keep=self.keep_simulations,
-                seed=self.seed,
-                island_weight=self.island_weight,
+            self.p_sim, self.rlocalG = simulated(
+                self, z, matrix, permute.DIFFERENCE, np.ones(len(z)), count
             )
-            self.p_sim, self.rlocalG = test.p.astype(np.float32), test.draws
         if self.labels:
             excess = self.localG - self.localG.mean()
             cases = [~(self.p_sim <= self.sig), excess > 0, (excess < 0) & (z > 0)]

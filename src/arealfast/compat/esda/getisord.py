@@ -12,24 +12,23 @@ from arealfast._types import Floats
 from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
 from arealfast.compat.esda._conditional import conditional_test
+from arealfast.compat.esda._tabular import ByColumn
 from arealfast.compat.weights._convert import as_pysal, as_weights, is_graph
-from arealfast.compat.weights._links import Links
-from arealfast.compat.weights.weights import W
 from arealfast.explore._sums._pairs import Pairs
 from arealfast.explore._sums._replay import replayed_sums
 
-_GlobalBase: Any = twin("esda.getisord", "G", "by_col")
-_LocalBase: Any = twin("esda.getisord", "G_Local", "by_col")
+_GlobalBase: Any = twin("esda.getisord", "G")
+_LocalBase: Any = twin("esda.getisord", "G_Local")
 
 
-class G(common.OnGraph, _GlobalBase):
+class G(ByColumn, common.OnGraph, _GlobalBase):
     """The global G on binary weights, with the arguments and attributes of ``esda.G``."""
 
     def __init__(self, y: Any, w: Any, permutations: int = common.PERMUTATIONS) -> None:
         self.n, self.y = np.size(y), np.asarray(y).flatten()
         self.w, matrix = common.testable_weights(w, "B")
         self.permutations, count = permutations, common.draw_count(permutations)
-        y = common.varying_values(self.y, matrix.shape[0])
+        y = common.varying_values(y, matrix.shape[0])
         self._set_moments(y, matrix)
         self.y2, self.den_sum, self.num = y * y, y.sum() ** 2 - y @ y, y * (matrix @ y)
         if self.den_sum == 0:
@@ -81,18 +80,30 @@ def _self_weights(w: Any, matrix: sparse.csr_array, star: Any, how: str) -> Any:
 
 
 def _starred(w: Any, star: Any, how: str) -> Any:
-    matrix = as_weights(w)._matrix
-    diagonal = _self_weights(w, matrix, star, how)
-    if diagonal is None:
-        return w
-    diagonal = diagonal + np.zeros(w.n)
-    if is_graph(w):
-        return w.assign_self_weight(diagonal)
-    others = matrix - sparse.diags_array(matrix.diagonal())
-    return W._from_links(Links.of(as_weights(others + sparse.diags_array(diagonal))), w.id_order)
+    diagonal = _self_weights(w, as_weights(w)._matrix, star, how)
+    return w if diagonal is None else common.with_diagonal(w, diagonal)
 
 
-class G_Local(_LocalBase):
+def _observe(result: Any, y: Floats, matrix: sparse.csr_array) -> Floats:
+    """Set the statistics and their moments, and return the sums that they divide by."""
+    result.y_sum = y.sum()
+    totals: Floats = result.y_sum - y * (not result.star)
+    if not totals.all():
+        raise InputError("G divides by a sum of y that is zero. Use positive values.")
+    result.Gs = matrix @ y / totals
+    # Ord and Getis (1995): the moments of a weighted sample without replacement.
+    pool, centred = len(y) - (not result.star), y - y.mean()
+    left_out = centred * (not result.star)
+    variance = (centred @ centred - left_out**2) / pool - (left_out / pool) ** 2
+    sums, squares = matrix.sum(axis=1), matrix.power(2).sum(axis=1)
+    result.EGs = sums / pool
+    result.VGs = np.maximum((pool * squares - sums**2) / (pool - 1) * variance / totals**2, 0)
+    result.Zs = common.ratio(result.Gs - result.EGs, np.sqrt(result.VGs))
+    result.p_norm = common.tail(result.Zs)
+    return totals
+
+
+class G_Local(ByColumn, _LocalBase):
     """Local G and G*, as ``esda.G_Local``, with a variance that holds for any weights."""
 
     def __init__(
@@ -106,18 +117,15 @@ class G_Local(_LocalBase):
         n_jobs: int = -1,
         seed: int | None = None,
         island_weight: float = 0,
+        alternative: str | None = None,
     ) -> None:
         how = one_of(str(transform).upper(), "transform", ("R", "B"))
         self.n, self.y, self.w_transform = np.size(y), np.asarray(y).flatten(), transform
         self.w, matrix = common.testable_weights(_starred(as_pysal(w), star, how), how)
         self.permutations, count = permutations, common.draw_count(permutations)
-        y = common.varying_values(self.y, matrix.shape[0])
-        self.star, self.y_sum = bool((matrix.diagonal() > 0).any()), y.sum()
-        totals = self.y_sum - y * (not self.star)
-        if not totals.all():
-            raise InputError("G divides by a sum of y that is zero. Use positive values.")
-        self.Gs = matrix @ y / totals
-        self._set_moments(y, matrix, totals)
+        y = common.varying_values(y, matrix.shape[0])
+        self.star = bool((matrix.diagonal() > 0).any())
+        totals = _observe(self, y, matrix)
         if not count:
             return
         test = conditional_test(
@@ -129,20 +137,14 @@ class G_Local(_LocalBase):
             keep=keep_simulations,
             seed=seed,
             island_weight=island_weight,
+            alternative=alternative,
         )
         self.p_sim, self.rGs = test.p.astype(np.float32), test.draws
         if keep_simulations:
             common.set_local_draws(self, "G", self.Gs, test)
 
-    def _set_moments(self, y: Floats, matrix: sparse.csr_array, totals: Floats) -> None:
-        """Ord and Getis (1995): the moments of a weighted sample without replacement."""
-        pool, centred = len(y) - (not self.star), y - y.mean()
-        left_out = centred * (not self.star)
-        variance = (centred @ centred - left_out**2) / pool - (left_out / pool) ** 2
-        sums, squares = matrix.sum(axis=1), matrix.power(2).sum(axis=1)
-        self.EGs = sums / pool
-        self.VGs = np.maximum((pool * squares - sums**2) / (pool - 1) * variance / totals**2, 0)
-        self.Zs = common.ratio(self.Gs - self.EGs, np.sqrt(self.VGs))
-        self.p_norm = common.tail(self.Zs)
+    def calc(self) -> None:
+        """Compute `Gs` and its moments again, from `y` and `w` as they are now."""
+        _observe(self, common.varying_values(self.y, self.n), as_weights(self.w)._matrix)
 
     _statistic = property(lambda self: self.Gs)

@@ -12,11 +12,12 @@ from arealfast._kernels import permute
 from arealfast._types import Floats
 from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
+from arealfast.compat.esda._tabular import ByColumn
 from arealfast.compat.weights._convert import as_weights, is_graph
 from arealfast.explore._sums._pairs import Pairs
 from arealfast.explore._sums._replay import replayed_dots, replayed_sums
 
-_Base: Any = twin("esda.join_counts", "Join_Counts", "by_col")
+_Base: Any = twin("esda.join_counts", "Join_Counts")
 
 
 def _tables(links: int, both: Any, focal: Any, neighbor: Any) -> Floats:
@@ -47,8 +48,10 @@ def _yates_chi2(tables: Floats) -> Floats:
     return (np.maximum(np.abs(tables - expected) - 0.5, 0) ** 2 / expected).sum(axis=(1, 2))
 
 
-class Join_Counts(_Base):
+class Join_Counts(ByColumn, _Base):
     """Counts of joins between ones (black) and zeros (white), as ``esda.Join_Counts``."""
+
+    _column_ending, _default_outvals = "bw", ("bb", "p_sim_bw", "p_sim_bb")
 
     def __init__(
         self, y: Any, w: Any, permutations: int = common.PERMUTATIONS, drop_islands: bool = True
@@ -56,9 +59,7 @@ class Join_Counts(_Base):
         self.w, matrix = common.testable_weights(w, "b")
         self.y, self.permutations = np.asarray(y).flatten(), permutations
         count = common.draw_count(permutations)
-        y = common.varying_values(self.y, matrix.shape[0])
-        if len(others := np.flatnonzero((y != 0) & (y != 1))):
-            raise InputError(f"y is {y[others[0]]:g} at site {others[0]}. Code it as 0 and 1.")
+        y = common.binary_values(common.varying_values(y, matrix.shape[0]), matrix.shape[0], "y")
         self.J, self._drop_islands = matrix.nnz / 2, drop_islands
         if not drop_islands:
             loops = sparse.diags_array(np.diff(matrix.indptr) == 0, dtype=float)

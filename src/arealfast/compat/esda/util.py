@@ -10,7 +10,8 @@ from arealfast._errors import InputError
 
 def fdr(pvalues: Any, alpha: float = 0.05) -> float:
     """Return Benjamini and Hochberg's cut-off for p-values, or Bonferroni's if none passes it."""
-    ordered = np.sort(real_array(pvalues, "pvalues"), axis=None)
+    present = pvalues.compressed() if np.ma.isMaskedArray(pvalues) else pvalues
+    ordered = np.sort(real_array(present, "pvalues"), axis=None)
     if len(ordered) == 0:
         raise InputError("pvalues is empty. Give at least one.")
     cutoffs = np.arange(1, len(ordered) + 1) * positive_number(alpha, "alpha") / len(ordered)

@@ -114,7 +114,8 @@ def local_test(
         options.key,
         workers,
         groups=sample.groups,
-        keep=(offset, factor) if keep_simulations else None,
+        statistic=(offset, factor),
+        keep=keep_simulations,
         advance=advance,
     )
     excess = orientation * (sums.observed - design.mean)

@@ -13,7 +13,7 @@ from arealfast._types import Floats
 from arealfast.explore._sums._groups import Groups
 from arealfast.explore._sums._pairs import unit_scale, useful_workers
 
-_SCRATCH_BYTES_PER_NEIGHBOR = 400
+_SCRATCH_BYTES_PER_DRAWN_VALUE, _FEWEST_DRAWS_AT_ONCE = 25, 16
 
 
 def split_diagonal(matrix: Any) -> tuple[sparse.csr_array, Floats]:
@@ -38,6 +38,8 @@ class SiteSums:
     mean: Floats
     """Of the draws, like `variance` (divisor: their number). Only set `with_moments`."""
     variance: Floats
+    extreme: Floats
+    """The draws in both tails together. Only set under a `rule`."""
     draws: Floats | None
 
 
@@ -50,30 +52,33 @@ def conditional_sums(
     workers: int,
     *,
     groups: Groups | None = None,
-    keep: tuple[Any, Any] | None = None,
+    statistic: tuple[Any, Any] = (0, 1),
+    keep: bool = False,
     with_moments: bool = False,
+    rule: int = permute.NO_RULE,
     advance: Advance | None = None,
 ) -> SiteSums:
     """Sum w_ij y_j (`LINEAR`) or w_ij (y_i - y_j)^2 (`DIFFERENCE`) at each site.
 
-    `links` is float64 CSR with int32 indices and no self-links. `source` is the key of our streams
-    or a table, as csrc/permute/local.h describes. With `keep` = (offsets, factors), each a number
-    or one per site, `draws` is (n, permutations) of offset + factor * sum.
+    `links` is float64 CSR with int32 indices. `source` is the key of our streams or a table, as
+    csrc/permute/local.h describes. `statistic` is (offsets, factors), each a number or one per
+    site: with `keep`, `draws` is (n, permutations) of offset + factor * sum.
     """
     n, widest = len(values), int(np.diff(links.indptr).max())
     key, table = (source, None) if isinstance(source, int) else (0, source)
-    draws = offsets = factors = None
-    if keep is not None:
-        offsets, factors = (np.broadcast_to(part, n).astype(np.float64) for part in keep)
-        draws = np.empty((n, permutations))
+    offsets = factors = None
+    if keep or rule:
+        offsets, factors = (np.broadcast_to(part, n).astype(np.float64) for part in statistic)
+    draws = np.empty((n, permutations)) if keep else None
     scale = unit_scale(values)
     spread = float(np.std(values * scale)) / scale
     steps = (links.nnz + n) * (1 + permutations // 4)
-    threads = useful_workers(workers, steps, 4 * n + _SCRATCH_BYTES_PER_NEIGHBOR * widest)
-    results = np.empty((n, 5))
+    drawn = widest * (permutations if rule else _FEWEST_DRAWS_AT_ONCE)
+    threads = useful_workers(workers, steps, 4 * n + _SCRATCH_BYTES_PER_DRAWN_VALUE * drawn)
+    results = np.empty((n, 6))
     permute.simulate_locally(
         links, form, groups or Groups.whole(n), values, spread, permutations, key, table,
-        with_moments, results, draws, offsets, factors, threads, advance,
+        with_moments, rule, results, draws, offsets, factors, threads, advance,
     )  # fmt: skip
-    observed, at_least, at_most, mean, variance = results.T
-    return SiteSums(observed, at_least, at_most, mean, variance, draws)
+    observed, at_least, at_most, mean, variance, extreme = results.T
+    return SiteSums(observed, at_least, at_most, mean, variance, extreme, draws)
