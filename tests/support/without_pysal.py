@@ -31,6 +31,11 @@ w.transform = "r"
 np.testing.assert_allclose(weights.lag_spatial(w, np.ones(49)), 1)
 for model in (spreg.OLS, spreg.ML_Error, spreg.ML_Lag):
     assert "HOVAL" in model(y, x, w).summary
+wide = np.random.default_rng(0).normal(size=(49, 6)) + y.to_numpy()[:, None] / 10
+for model in (spreg.ML_LagFE, spreg.ML_ErrorRE, spreg.Panel_RE_Lag):
+    assert "var_1" in model(wide[:, :3], wide[:, 3:], w).summary
+assert "CRIME-HOVAL_p_sim" in esda.Moran_Local_Rate.by_col(columbus, "CRIME", "HOVAL", w=w)
+assert esda.Geary_Local(w).set_params(alternative="lesser").get_params()["alternative"] == "lesser"
 
 for needs_pysal in [
     patch,

@@ -28,13 +28,17 @@ _CLASSES = {
     "libpysal.weights": ("Queen", "Rook", "KNN", "DistanceBand"),
     "esda": (
         *("Moran", "Moran_Rate", "Moran_BV", "Moran_Local", "Geary", "Geary_Local"),
-        *("G", "G_Local", "Join_Counts"),
+        *("G", "G_Local", "Join_Counts", "Moran_Local_BV", "Moran_Local_Rate"),
+        *("Join_Counts_Local", "Join_Counts_Local_BV", "Join_Counts_Local_MV"),
     ),
-    "spreg": ("OLS", "ML_Error", "ML_Lag"),
+    "spreg": (
+        *("OLS", "ML_Error", "ML_Lag", "ML_ErrorFE", "ML_ErrorRE", "ML_LagFE", "ML_LagRE"),
+        *("Panel_FE_Error", "Panel_FE_Lag", "Panel_RE_Error", "Panel_RE_Lag"),
+    ),
 }
 _FUNCTIONS = {"libpysal.weights": ("lat2W",), "esda": ("correlogram",), "spreg": ()}
 # These constructors need no methods of ours, so they can fill in any subclass of PySAL's class.
-_FOR_SUBCLASSES = ("Moran_Local", "Geary_Local")
+_FOR_SUBCLASSES = [name for name in _CLASSES["esda"] if "Local" in name]
 _CONSTRUCTORS = ("from_dataframe", "from_iterable", "from_shapefile")
 _GRAPH_BUILDERS = ("build_contiguity", "build_knn", "build_distance_band")
 

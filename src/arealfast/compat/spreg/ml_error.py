@@ -1,20 +1,16 @@
 """The spatial error model."""
 
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 import arealfast as af
-from arealfast._summary import Summary
 from arealfast.compat._twins import twin
 from arealfast.compat.spreg._common import left_to_spreg
-from arealfast.compat.spreg._ml import ACCURACY, MaximumLikelihood
+from arealfast.compat.spreg._ml import ACCURACY, ErrorModel
 
 _Base: Any = twin("spreg.ml_error", "ML_Error")
 
 
-class ML_Error(MaximumLikelihood, _Base):
+class ML_Error(ErrorModel, _Base):
     """`arealfast.SAR`, with the arguments and attributes of ``spreg.ML_Error``.
 
     Every `method` gives the same exact fit. Regimes and LaTeX output are left to spreg.
@@ -40,20 +36,7 @@ class ML_Error(MaximumLikelihood, _Base):
     ) -> None:
         if left_to_spreg(self, _Base, locals()):
             return
-        fit, weights = self._fit(af.SAR, locals())
-        k, self.lam, self.sig2 = self.x.shape[1], fit.rho, np.array([[fit.sigma2]])
         self.title = (
-            f"ML SPATIAL ERROR{' WITH SLX (SLX-Error)' * (slx_lags > 0)} (METHOD = {method})"
+            f"ML SPATIAL ERROR{' WITH SLX (SLX-Error)' * bool(slx_lags)} (METHOD = {method})"
         )
-        self.name_x.append("lambda")
-        self._var_type = np.append(self._var_type, "lambda")
-        self._set_residuals(self.y - self.x @ self.betas[:-1], k)
-        lag = weights._matrix @ self.u
-        self.e_filtered = self.u - self.lam * lag
-        # The likelihood is flat at the estimate, which gives the trace for nothing.
-        trace = np.sum(self.e_filtered * lag) / fit.sigma2
-        self.vm1 = self._finish(fit, np.asarray(fit.cov_params()), np.zeros(k), trace)[k:, k:]
-
-    @cached_property
-    def summary(self) -> Summary:
-        return self._summarize({"Pseudo R-squared": "pr2", "Sigma-square": "sig2"}, [])
+        self._set_independent_errors(*self._fit_cross_section(af.SAR, locals()))

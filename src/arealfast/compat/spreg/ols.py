@@ -75,7 +75,7 @@ class OLS(Regression, _Base):
             return
         if w is None and (spat_diag or moran or slx_lags):
             raise InputError("spat_diag, moran and slx_lags need weights. Pass w.")
-        weights = self._read(y, x, w, locals())
+        weights = self._read(locals())
         self._add_lags(weights, slx_lags, slx_vars)
         self.title = "ORDINARY LEAST SQUARES" + " WITH SPATIALLY LAGGED X (SLX)" * (slx_lags > 0)
         self.robust, self.name_gwk, self._show_vif = robust or "unadjusted", None, vif
