@@ -35,6 +35,7 @@ base_dep = declare_dependency(
 cores = {}
 subdir('runtime')
 subdir('graph')
+subdir('words')
 subdir('order')
 subdir('factor')
 subdir('krylov')

@@ -12,7 +12,7 @@ from fuzz import native
 
 KEPT = native.ROOT / "build" / "fuzz"
 LONGEST_INPUTS = {
-    "words": 1024,
+    "words": 4096,
     "contiguity": 250,
     "nearest": 400,
     "text": 10_000,

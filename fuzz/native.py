@@ -5,9 +5,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 SOURCES = {
-    "words": ["words"],
-    "contiguity": ["boxes", "contact", "contiguity", "kdtree", "nearest", "orient", "polygons"],
-    "nearest": ["kdtree", "nearest"],
+    "words": ["words/*"],
+    "contiguity": [
+        f"graph/{name}"
+        for name in ("boxes", "contact", "contiguity", "kdtree", "nearest", "orient", "polygons")
+    ],
+    "nearest": ["graph/kdtree", "graph/nearest"],
 }
 LIBFUZZER = [
     "clang",
@@ -24,8 +27,7 @@ def build(name, compiler, folder):
     program, core = folder / name, ROOT / "csrc"
     sources = [
         ROOT / "fuzz" / f"{name}.c",
-        *(core / "graph" / f"{source}.c" for source in SOURCES[name]),
-        *(core / "runtime").glob("*.c"),
+        *(path for stem in [*SOURCES[name], "runtime/*"] for path in core.glob(f"{stem}.c")),
     ]
     options = ["-std=c17", "-ffp-contract=off", "-DAF_ISA=baseline", "-pthread", f"-I{core}"]
     subprocess.run([*compiler, *options, *sources, "-lm", "-o", program], check=True)

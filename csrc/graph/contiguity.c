@@ -1,7 +1,7 @@
 #include "graph/contiguity.h"
 
-#include "graph/ranges.h"
 #include "runtime/memory.h"
+#include "runtime/ranges.h"
 
 enum { CHAINS_PER_TASK = 1024, FIRST_CAPACITY = 4096, SITES_PER_TASK = 1 << 14 };
 

@@ -1,7 +1,7 @@
 #include "graph/hops.h"
 
-#include "graph/ranges.h"
 #include "runtime/memory.h"
+#include "runtime/ranges.h"
 
 enum { SITES_PER_TASK = 1024, LINKS_PER_POLL = 1 << 18 };
 

@@ -2,8 +2,8 @@
 
 #include <math.h>
 
-#include "graph/ranges.h"
 #include "runtime/memory.h"
+#include "runtime/ranges.h"
 
 enum { POINTS_PER_TASK = 1 << 13, SAMPLED_FROM = 200 };
 

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "graph/ranges.h"
+#include "runtime/ranges.h"
 
 enum { MOST_STEPS = 26, CELLS_PER_TASK = 1 << 16 };
 

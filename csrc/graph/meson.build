@@ -35,15 +35,3 @@ cores += {
     ),
   ),
 }
-
-cores += {
-  'words': declare_dependency(
-    dependencies: runtime_dep,
-    link_with: static_library(
-      'words',
-      'words.c',
-      dependencies: runtime_dep,
-      gnu_symbol_visibility: 'hidden',
-    ),
-  ),
-}

@@ -5,8 +5,8 @@
 
 #include "graph/kdtree.h"
 #include "graph/packet.h"
-#include "graph/ranges.h"
 #include "runtime/memory.h"
+#include "runtime/ranges.h"
 
 enum { LEAVES_PER_TASK = 128, MOST_RANKED = 40, LANES = 8 };
 enum { KEY, SQUARED }; /* the coordinates of a candidate */

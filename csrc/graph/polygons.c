@@ -1,7 +1,7 @@
 #include "graph/polygons.h"
 
-#include "graph/ranges.h"
 #include "runtime/memory.h"
+#include "runtime/ranges.h"
 
 enum { POLYGONS_PER_TASK = 4096, CHAINS_PER_TASK = 4096, AHEAD = 8 };
 

@@ -2,7 +2,7 @@
 #include <math.h>
 
 #include "graph/kdtree.h"
-#include "graph/ranges.h"
+#include "runtime/ranges.h"
 
 enum { SITES_PER_TASK = 1024, SITES_PER_POLL = 16, LINKS_PER_TASK = 1 << 16 };
 

@@ -4,13 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
-
+#include "runtime/pages.h"
 #include "runtime/sanitizer.h"
 
-enum { ALIGNMENT = 64, PAGE_BYTES = 4096, HUGE_PAGE_THRESHOLD = 4 << 20 };
+enum { ALIGNMENT = 64 };
 
 typedef struct {
     void *allocation;
@@ -42,18 +39,6 @@ static int64_t add(_Atomic int64_t *counter, int64_t change)
     return atomic_fetch_add_explicit(counter, change, memory_order_relaxed);
 }
 
-/* First touches of small pages can cost more than the arithmetic done on them. */
-static void prefer_huge_pages(char *block, size_t bytes)
-{
-#ifdef MADV_HUGEPAGE
-    size_t to_page = -(uintptr_t)block % PAGE_BYTES;
-    if (bytes >= HUGE_PAGE_THRESHOLD)
-        madvise(block + to_page, bytes - to_page, MADV_HUGEPAGE);
-#else
-    (void)block, (void)bytes;
-#endif
-}
-
 static void *allocate(af_ledger *ledger, int64_t count, size_t item_bytes, bool zeroed)
 {
     if (count < 0 || (uint64_t)count > SIZE_MAX / 2 / item_bytes)
@@ -69,7 +54,7 @@ static void *allocate(af_ledger *ledger, int64_t count, size_t item_bytes, bool 
     char *block = allocation + sizeof(block_header);
     block += -(uintptr_t)block % ALIGNMENT;
     write_header(block, (block_header){allocation, ledger, bytes}, padded);
-    prefer_huge_pages(block, bytes);
+    af_prefer_huge_pages(block, bytes);
     add(&ledger->live_blocks, 1);
     return block;
 }

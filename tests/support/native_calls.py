@@ -163,9 +163,9 @@ def _file(n, suffix):
     return path, folder
 
 
-@call(30, 3_000, 1_000_000)
+@call(30, 20_000, 1_000_000)
 def files(n):
-    paths = [_file(n, suffix)[0] for suffix in (".gal", ".gwt")]
+    paths = [_file(n, suffix)[0] for suffix in (".gal", ".gwt", ".csv", ".bugs")]
     return lambda workers: [part for path in paths for part in links(af.Weights.read(path))]
 
 

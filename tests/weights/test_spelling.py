@@ -72,6 +72,8 @@ def test_a_word_is_a_number_if_python_says_so(word):
 def test_decimals_are_rounded_correctly():
     rng = np.random.default_rng(0)
     texts = list(map(repr, (rng.normal(size=20_000) * 10 ** rng.uniform(-14, 20, 20_000)).tolist()))
+    texts += [f"{float(text):.{k % 21}e}" for k, text in enumerate(texts)]
+    texts += [f"{2**64 + k}e-{places}" for k in range(-3, 3) for places in range(30)]
     # Each of these lies halfway between two doubles, or just beside such a point.
     for whole in rng.integers(2**52, 2**53, 2000).tolist():
         texts += [f"{whole}.5", f"{whole}.501", f"{whole}.499", f"{2 * whole + 1}000e-3"]

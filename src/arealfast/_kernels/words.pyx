@@ -1,13 +1,16 @@
-"""Scanning of files of weights, and of ids."""
+"""Bindings to csrc/words: scanning of files of weights, and of ids."""
 
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.object cimport PyObject
 from libc.math cimport NAN, isnan
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+from libc.string cimport memcpy
 
 import numpy as np
 
 from arealfast._kernels.runtime cimport Run, af_run, af_status, c_bool
+from arealfast._resources import resolve_workers
 
 cdef extern from "Python.h":
     double PyOS_string_to_double(const char *, char **, PyObject *)
@@ -16,108 +19,215 @@ cdef extern from "Python.h":
 cdef extern from *:
     void prefetch "__builtin_prefetch"(const void *)
 
-cdef extern from "graph/words.h" nogil:
+cdef extern from "runtime/pages.h" nogil:
+    void af_prefer_huge_pages(char *, size_t)
+
+cdef extern from "words/symbols.h" nogil:
+    ctypedef struct af_text:
+        const uint8_t *bytes
+        int64_t length
+        int64_t chunk_size
+
+    ctypedef struct af_tally:
+        int64_t words
+        int64_t lines
+
     ctypedef struct af_words:
-        int64_t word_count
-        int64_t line_count
+        af_tally total
         int32_t *symbols
         int64_t *line_starts
         int64_t *last_words
         int32_t symbol_count
         int64_t *spellings
 
-    c_bool af_is_blank(uint8_t)
-    void af_count_words(const uint8_t *, int64_t, af_words *)
-    af_status af_scan_words(af_run *, const uint8_t *, int64_t, c_bool, af_words *)
-    int64_t af_whole_number(const uint8_t *, int64_t, int64_t)
-    double af_short_decimal(const uint8_t *, int64_t, int64_t, uint8_t)
-    void af_word_starts(const uint8_t *, int64_t, int64_t *)
+    int64_t af_chunk_count(af_text)
+    int64_t af_word_end(af_text, int64_t)
+    af_status af_count_words(af_run *, af_text, af_tally *)
+    af_status af_word_starts(af_run *, af_text, const af_tally *, int64_t *)
+    af_status af_scan_words(af_run *, af_text, c_bool, af_words *)
+    void af_blank_out(af_text, uint8_t, uint8_t, uint8_t *)
+
+cdef extern from "words/numbers.h" nogil:
+    af_status af_whole_numbers(af_run *, af_text, const int64_t *, int64_t, int64_t *)
+    af_status af_short_decimals(af_run *, af_text, const int64_t *, int64_t, uint8_t, double *)
+
+cdef extern from "words/csv.h" nogil:
+    ctypedef struct af_csv_layout:
+        uint8_t separator
+        int count
+        const int64_t *columns
+        int64_t width
+
+    int64_t af_csv_room(int64_t)
+    int64_t af_csv_words(af_text, af_csv_layout, uint8_t *)
+    af_status af_csv_chunks(af_run *, af_text, af_csv_layout, uint8_t *, c_bool *)
+
+cdef extern from "words/records.h" nogil:
     void af_find_numbers(
         const int64_t *, int64_t, const int64_t *, int64_t, uint32_t *, int, int64_t *
     )
     int64_t af_record_starts(const int64_t *, int64_t, int64_t, int, int, int64_t *)
-    int64_t af_csv_words(const uint8_t *, int64_t, uint8_t, const int64_t *, int, int64_t, uint8_t *)
     int64_t af_mark_gal_sites(const int32_t *, const int64_t *, int64_t, const int64_t *, uint8_t *)
 
 cdef enum:
+    CHUNK_SIZE = 65536
     LONGEST_NUMBER = 400
     WORDS_PER_POLL = 65536
 
 
-def scan(const uint8_t[::1] text, bint skip_last):
-    """Return the arrays of `af_words`: symbols, line_starts, last_words and spellings."""
-    cdef Run run = Run()
-    cdef af_words words
+cdef af_text as_text(const uint8_t[::1] data) noexcept:
+    return af_text(&data[0], data.shape[0], CHUNK_SIZE)
+
+
+cdef Run run_over(af_text text):
+    return Run(min(resolve_workers(None), af_chunk_count(text)))
+
+
+cdef bytes unfilled(int64_t size):
+    """Return new bytes, which may be written until something else sees them."""
+    cdef bytes data = PyBytes_FromStringAndSize(NULL, size)
+    af_prefer_huge_pages(PyBytes_AS_STRING(data), size)
+    return data
+
+
+def file_bytes(file, Py_ssize_t size):
+    """Read a binary file of about this size to its end. Large pages make it twice as quick."""
+    cdef bytes data = unfilled(size)
+    cdef Py_ssize_t done = file.readinto(<char[:size]>PyBytes_AS_STRING(data)) if size else 0
+    return (data if done == size else data[:done]) + file.read()
+
+
+cdef int64_t[:, ::1] tallies(af_text text):
+    cdef int64_t[:, ::1] before = np.empty((af_chunk_count(text) + 1, 2), np.int64)
+    cdef Run run = run_over(text)
     with nogil:
-        af_count_words(&text[0], text.shape[0], &words)
-    cdef int32_t[::1] symbols = np.empty(words.word_count, np.int32)
-    cdef int64_t[::1] line_starts = np.empty(words.line_count + 1, np.int64)
-    cdef int64_t[::1] last_words = np.empty(words.line_count, np.int64)
-    cdef int64_t[::1] spellings = np.empty(words.word_count, np.int64)
+        status = af_count_words(&run.c, text, <af_tally *>&before[0, 0])
+    run.finish(status)
+    return before
+
+
+def word_starts(data):
+    """Return where each word starts."""
+    cdef af_text text = as_text(data)
+    cdef int64_t[:, ::1] before = tallies(text)
+    cdef int64_t[::1] starts = np.empty(before[af_chunk_count(text), 0], np.int64)
+    cdef Run run = run_over(text)
+    with nogil:
+        status = af_word_starts(&run.c, text, <af_tally *>&before[0, 0], &starts[0])
+    run.finish(status)
+    return starts.base
+
+
+def scan(data, bint skip_last):
+    """Return the arrays of `af_words`: symbols, line_starts, last_words and spellings."""
+    cdef af_text text = as_text(data)
+    cdef int64_t[::1] counts = tallies(text)[af_chunk_count(text)]
+    cdef af_words words
+    words.total.words, words.total.lines = counts[0], counts[1]
+    cdef int32_t[::1] symbols = np.empty(words.total.words, np.int32)
+    cdef int64_t[::1] line_starts = np.empty(words.total.lines + 1, np.int64)
+    cdef int64_t[::1] last_words = np.empty(words.total.lines, np.int64)
+    cdef int64_t[::1] spellings = np.empty(words.total.words, np.int64)
     words.symbols, words.line_starts = &symbols[0], &line_starts[0]
     words.last_words, words.spellings = &last_words[0], &spellings[0]
+    cdef Run run = run_over(text)
     with nogil:
-        status = af_scan_words(&run.c, &text[0], text.shape[0], skip_last, &words)
+        status = af_scan_words(&run.c, text, skip_last, &words)
     run.finish(status)
     return symbols.base, line_starts.base, last_words.base, spellings.base[: words.symbol_count]
 
 
-cdef int64_t size_at(const uint8_t *text, int64_t length, int64_t start) noexcept:
-    cdef int64_t end = start
-    while end < length and not af_is_blank(text[end]):
-        end += 1
-    return end - start
+def blanked(data, uint8_t one, uint8_t other):
+    """Return the text with a space for each of two bytes."""
+    cdef af_text text = as_text(data)
+    cdef bytes copy = unfilled(text.length)
+    af_blank_out(text, one, other, <uint8_t *>PyBytes_AS_STRING(copy))
+    return copy
 
 
-def strings(const uint8_t[::1] text, const int64_t[::1] starts):
+def strings(data, const int64_t[::1] starts):
     """Return the words at these places of UTF-8 text."""
+    cdef af_text text = as_text(data)
     cdef Py_ssize_t i
-    cdef const char *word
     found = []
     for i in range(starts.shape[0]):
         if i % WORDS_PER_POLL == 0:
             PyErr_CheckSignals()
         if i + 16 < starts.shape[0]:
-            prefetch(&text[starts[i + 16]])
-        word = <const char *>&text[starts[i]]
-        found.append(word[: size_at(&text[0], text.shape[0], starts[i])].decode())
+            prefetch(text.bytes + starts[i + 16])
+        found.append((<const char *>text.bytes)[starts[i] : af_word_end(text, starts[i])].decode())
     return found
 
 
-def whole_numbers(const uint8_t[::1] text, const int64_t[::1] starts):
+def whole_numbers(data, const int64_t[::1] starts):
     """Return the whole number at each place, or -1."""
+    cdef af_text text = as_text(data)
     cdef int64_t[::1] numbers = np.empty(starts.shape[0], np.int64)
-    cdef Py_ssize_t i
-    for i in range(starts.shape[0]):
-        numbers[i] = af_whole_number(&text[0], text.shape[0], starts[i])
+    cdef Run run = run_over(text)
+    with nogil:
+        status = af_whole_numbers(&run.c, text, &starts[0], starts.shape[0], &numbers[0])
+    run.finish(status)
     return numbers.base
 
 
-def real_numbers(const uint8_t[::1] text, const int64_t[::1] starts, uint8_t decimal_mark):
-    """Return the number at each place, or NaN. Python's parser heeds no locale."""
-    cdef double[::1] numbers = np.empty(starts.shape[0])
+cdef double any_decimal(af_text text, int64_t start, uint8_t decimal_mark) noexcept:
+    """Ask Python's parser, which heeds no locale."""
     cdef char word[LONGEST_NUMBER + 1]
     cdef char *end
-    cdef int64_t i, j, size
-    for i in range(starts.shape[0]):
+    cdef int64_t j, size = af_word_end(text, start) - start
+    if size > LONGEST_NUMBER:
+        return NAN
+    for j in range(size):
+        word[j] = text.bytes[start + j]
+        if word[j] == decimal_mark:
+            word[j] = c'.'
+        elif word[j] == c'.' or word[j] == c',':
+            return NAN
+    word[size] = 0
+    cdef double number = PyOS_string_to_double(word, &end, NULL)
+    if end == word + size:
+        return number
+    PyErr_Clear()
+    return NAN
+
+
+def real_numbers(data, const int64_t[::1] starts, uint8_t decimal_mark):
+    """Return the double nearest to the number at each place, or NaN."""
+    cdef af_text text = as_text(data)
+    cdef int64_t i, count = starts.shape[0]
+    cdef double[::1] numbers = np.empty(count)
+    cdef Run run = run_over(text)
+    with nogil:
+        status = af_short_decimals(&run.c, text, &starts[0], count, decimal_mark, &numbers[0])
+    run.finish(status)
+    for i in range(count):
         if i % WORDS_PER_POLL == 0:
             PyErr_CheckSignals()
-        numbers[i] = af_short_decimal(&text[0], text.shape[0], starts[i], decimal_mark)
-        if not isnan(numbers[i]):
-            continue
-        size = size_at(&text[0], text.shape[0], starts[i])
-        if size > LONGEST_NUMBER:
-            continue
-        for j in range(size):
-            word[j] = text[starts[i] + j]
-            if word[j] == c'.' or word[j] == c',':
-                word[j] = c'.' if word[j] == decimal_mark else c','
-        word[size] = 0
-        numbers[i] = PyOS_string_to_double(word, &end, NULL)
-        if end != word + size:
-            PyErr_Clear()
-            numbers[i] = NAN
+        if isnan(numbers[i]):
+            numbers[i] = any_decimal(text, starts[i], decimal_mark)
     return numbers.base
+
+
+def csv_words(bytes data, int64_t start, uint8_t separator, const int64_t[::1] columns, int64_t width):
+    """Turn the rows after `start` into lines of words; or else say where a faulty row starts."""
+    cdef af_text text = as_text(memoryview(data)[start:])
+    cdef af_csv_layout layout = af_csv_layout(separator, columns.shape[0], &columns[0], width)
+    cdef bytes padded = unfilled(start + text.length + 1)
+    cdef uint8_t *out = <uint8_t *>PyBytes_AS_STRING(padded)
+    cdef c_bool done = False
+    cdef Run run = run_over(text)
+    memcpy(out, <char *>data, start)
+    with nogil:
+        status = af_csv_chunks(&run.c, text, layout, out + start, &done)
+    run.finish(status)
+    if done:
+        return padded
+    padded = None
+    cdef uint8_t[::1] room = np.empty(af_csv_room(text.length), np.uint8)
+    cdef int64_t size
+    with nogil:
+        size = af_csv_words(text, layout, &room[0])
+    return start - 1 - size if size < 0 else data[:start] + room.base[:size].data
 
 
 def gal_sites(const int32_t[::1] symbols, const int64_t[::1] lines, const int64_t[::1] numbers):
@@ -127,17 +237,6 @@ def gal_sites(const int32_t[::1] symbols, const int64_t[::1] lines, const int64_
     with nogil:
         stop = af_mark_gal_sites(&symbols[0], &lines[0], count, &numbers[0], &is_start[0])
     return is_start.base.view(bool), stop
-
-
-def word_starts(const uint8_t[::1] text):
-    """Return where each word starts."""
-    cdef af_words words
-    with nogil:
-        af_count_words(&text[0], text.shape[0], &words)
-    cdef int64_t[::1] starts = np.empty(words.word_count, np.int64)
-    with nogil:
-        af_word_starts(&text[0], text.shape[0], &starts[0])
-    return starts.base
 
 
 def find(const int64_t[::1] wanted, const int64_t[::1] among):
@@ -161,14 +260,3 @@ def record_starts(const int64_t[::1] entries, int64_t count, int per_link, int p
             &entries[0], entries.shape[0], count, per_link, per_site, &starts[0]
         )
     return starts.base[: count + 1]
-
-
-def csv_words(const uint8_t[::1] text, uint8_t separator, const int64_t[::1] columns, int64_t width):
-    """Return these columns as lines of words, or else where a faulty row starts."""
-    cdef uint8_t[::1] out = np.empty(3 * text.shape[0] + 1, np.uint8)
-    cdef int64_t size
-    with nogil:
-        size = af_csv_words(
-            &text[0], text.shape[0], separator, &columns[0], columns.shape[0], width, &out[0]
-        )
-    return -1 - size if size < 0 else (<char *>&out[0])[:size]

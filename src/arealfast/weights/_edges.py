@@ -15,7 +15,13 @@ from arealfast._extras import is_instance, require
 from arealfast._kernels import words
 from arealfast._spelling import positions_of
 from arealfast._types import Floats, Integers
-from arealfast.weights._matrix import link_rows, linked_pairs, require_room, reweighted
+from arealfast.weights._matrix import (
+    link_rows,
+    linked_pairs,
+    require_room,
+    reweighted,
+    summed_links,
+)
 from arealfast.weights._parts import Parts
 
 Fault: TypeAlias = Callable[[Any, str], InputError]
@@ -67,7 +73,7 @@ def warn_of_columns(chosen: Sequence[Any], unused: Sequence[Any], name: str, rem
 def _gathered(
     n: int, rows: Integers, columns: Integers, values: Floats, fault: Fault
 ) -> sparse.csr_array:
-    matrix = sparse.csr_array((values, (rows, columns)), (n, n))
+    matrix = summed_links(n, rows, columns, values)
     if matrix.nnz == len(values):
         return matrix
     keys = rows.astype(np.int64) * n + columns
@@ -86,7 +92,7 @@ def link_matrix(
     fault: Fault,
     keep_zeros: bool = False,
 ) -> sparse.csr_array:
-    """Store links that come in any order. A repeat must have the same value."""
+    """Store links in any order, from arrays that we own. A repeat must have the same value."""
     require_room(len(rows), "Use a sparser graph.", bytes_per_link=30)
     rows, columns = rows.astype(np.int32, copy=False), columns.astype(np.int32, copy=False)
     if values is None or np.all(values == 1):
@@ -141,9 +147,9 @@ def table_order(labels: IdArray, origins: Integers, is_adjacency: bool) -> tuple
     order, listed = listed_order(runs, len(labels))
     # Unless the table goes through all the sites in turn, the order of its rows means nothing.
     is_in_turn = len(runs) == listed == len(labels)
-    if labels.dtype.kind == "i" and (
-        not is_in_turn or (are_row_numbers(labels) and not is_adjacency)
-    ):
+    if are_row_numbers(labels) and not (is_in_turn and is_adjacency):
+        order = inverse(labels - labels.min())
+    elif labels.dtype.kind == "i" and not is_in_turn:
         order = np.argsort(labels)
     return labels[order], inverse(order)
 
@@ -183,7 +189,7 @@ def whole_ids(labels: IdArray) -> IdArray:
 
 def from_columns(source: Any, target: Any, weights: Any, fault: Fault, is_adjacency: bool) -> Parts:
     (labels, origins), (others, targets) = _factorized(source), _factorized(target)
-    values = None if weights is None else real_array(weights, "weights")
+    values = None if weights is None else real_array(weights, "weights").copy()
     if len(origins) != len(targets) or (values is not None and values.shape != origins.shape):
         raise InputError(
             f"There are {len(origins):,} sources and {len(targets):,} targets"
@@ -199,7 +205,7 @@ def from_columns(source: Any, target: Any, weights: Any, fault: Fault, is_adjace
     if is_new.any():
         labels = np.concatenate([labels, others[is_new]])
     ids, positions = table_order(labels, origins, is_adjacency)
-    rows, columns = positions.take(origins), positions[places].take(targets)
+    rows, columns = positions[origins], positions[places][targets]
     return table_parts(link_matrix(len(ids), rows, columns, values, fault), ids)
 
 

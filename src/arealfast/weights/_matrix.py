@@ -94,9 +94,19 @@ def pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
     return binary_matrix(matrix.indices, matrix.indptr)
 
 
+def summed_links(n: int, rows: Integers, columns: Integers, values: Any) -> sparse.csr_array:
+    """Add up links that come in any order. If that is the stored order, their arrays are shared."""
+    if np.all(rows[1:] >= rows[:-1]):
+        indptr = np.searchsorted(rows, np.arange(n + 1, dtype=rows.dtype)).astype(columns.dtype)
+        matrix = sparse.csr_array((values, columns, indptr), (n, n))
+        if matrix.has_canonical_format:
+            return matrix
+    return sparse.csr_array((values, (rows, columns)), (n, n))
+
+
 def linked_pairs(n: int, rows: Integers, columns: Integers) -> sparse.csr_array:
     """Give weight one to directed links in any order, however often each is listed."""
-    return pattern_of(sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), (n, n)))
+    return pattern_of(summed_links(n, rows, columns, np.ones(len(rows), bool)))
 
 
 def submatrix(matrix: sparse.csr_array, positions: Integers) -> sparse.csr_array:

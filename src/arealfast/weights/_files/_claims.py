@@ -4,6 +4,7 @@ from collections.abc import Sized
 from pathlib import Path
 
 from arealfast._errors import SizeError
+from arealfast._kernels import words
 from arealfast._resources import require_memory
 from arealfast.weights._matrix import MOST_ENTRIES
 
@@ -13,9 +14,12 @@ _MEMORY_PER_BYTE = 8
 
 
 def whole_file(path: Path) -> bytes:
-    needed = _MEMORY_PER_BYTE * path.stat().st_size
-    require_memory(needed, f"Reading {path.name}", "Use a machine with more memory.")
-    return path.read_bytes()
+    size = path.stat().st_size
+    require_memory(
+        _MEMORY_PER_BYTE * size, f"Reading {path.name}", "Use a machine with more memory."
+    )
+    with path.open("rb") as file:
+        return words.file_bytes(file, size)
 
 
 def require_credible(n: int, place: str, file_bytes: int, ids: object, bytes_per_site: int) -> None:

@@ -14,8 +14,10 @@ from arealfast.weights._matrix import link_rows, row_starts
 
 def ranges(firsts: Integers, indptr: Integers, step: int = 1) -> Integers:
     """Return the place of each link, where a row's links follow its first place at this step."""
-    offsets = np.repeat(firsts - step * indptr[:-1].astype(np.int64), np.diff(indptr))
-    return offsets + step * np.arange(indptr[-1], dtype=np.int64)
+    places = np.repeat(firsts - step * indptr[:-1].astype(np.int64), np.diff(indptr))
+    if step:
+        places += np.arange(0, step * len(places), step, dtype=np.int64)
+    return places
 
 
 def byte_fault(name: str, start: int, size: int) -> Fault:
@@ -26,6 +28,7 @@ def byte_fault(name: str, start: int, size: int) -> Fault:
 class Records(NamedTuple):
     entries: Integers
     starts: Integers
+    sites: Integers
     indptr: Integers
     fault: Fault
     """For an entry."""
@@ -45,11 +48,7 @@ class Records(NamedTuple):
         if starts[-1] < len(entries):
             raise fault(starts[-1], f"more follows the header's {n:,} sites. Is a count wrong?")
         indptr = row_starts(entries[starts[:-1] + 1], "Use a sparser graph.")
-        return cls(entries, starts[:-1], indptr, fault)
-
-    @property
-    def sites(self) -> Integers:
-        return self.entries[self.starts]
+        return cls(entries, starts[:-1], entries[starts[:-1]], indptr, fault)
 
     def matrix(self, values: Floats | None = None) -> sparse.csr_array:
         """Return the links, with the sites in the file's order."""

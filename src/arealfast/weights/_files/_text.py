@@ -188,7 +188,8 @@ class Numbers:
             raise self.fault(entry, f"{word[:40]!r} is not {what}. Is the format right?")
 
     def whole(self) -> Integers:
-        numbers = self.values.clip(0, MOST_ENTRIES).astype(np.int64)
+        numbers = np.empty(len(self.values), np.int64)
+        self.values.clip(0, MOST_ENTRIES, out=numbers, casting="unsafe")
         self._require(numbers == self.values, f"a whole number from 0 to {MOST_ENTRIES:,}")
         return numbers
 

@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from arealfast._kernels import words
 from arealfast.weights._edges import link_matrix
 from arealfast.weights._files._losses import warn_of_direction, warn_of_ids
 from arealfast.weights._files._text import Numbers, TextFile, shortest_digits
@@ -18,14 +19,13 @@ _VECTOR = re.compile(
     rb"|(?P<first>\d{1,9}):(?P<last>\d{1,9})\b|(?P<number>-?[\d.][\w.+-]*+)|NULL|\w++\(0\))"
 )
 _NAMES = (b"adj", b"num", b"weights", b"sumNumNeigh")
-_TO_BLANKS = bytes.maketrans(b",L", b"  ")
 _NUMBERS_PER_LINE = 10
 
 
 def _vector(file: TextFile, found: re.Match[bytes], end: int) -> Numbers:
     if not found["first"]:
         start = found.start("number") if found["number"] else found.end()
-        return Numbers(file, start, file.data[start:end].translate(_TO_BLANKS))
+        return Numbers(file, start, words.blanked(memoryview(file.data)[start:end], *b",L"))
     first, last = int(found["first"]), int(found["last"])
     if abs(last - first) > len(file.data):
         raise file.fault(found.start(), "this range is too long for the file. Is it damaged?")
@@ -41,7 +41,8 @@ def _vectors(file: TextFile) -> dict[bytes, Numbers]:
     # dput(nb2WB(nb), control=NULL), which spdep's manual suggests, leaves out the names.
     if re.match(rb"\s*list\(\s*c\(", file.data) and file.data.count(b"c(") == 3:
         file.data = b"%badj=c(%bweights=c(%bnum=c(%b" % tuple(file.data.split(b"c("))
-    vectors, end = {}, 0
+    # Our own vectors hold only numbers, so brackets are counted in the text between them.
+    vectors, between, start, end = {}, [], 0, 0
     while found := _VECTOR.search(file.data, end):
         end = file.data.find(b")", found.end()) if found["list"] else found.end()
         if end < 0:
@@ -50,10 +51,13 @@ def _vectors(file: TextFile) -> dict[bytes, Numbers]:
             raise file.fault(found.start(), f"{found['name'].decode()} is given twice. Keep one.")
         if found["name"] in _NAMES:
             vectors[found["name"]] = _vector(file, found, end)
+            between.append(file.data[start : found.end()])
+            start = end
     for name in _NAMES[:2]:
         if name not in vectors:
             raise file.cut_short(f"without '{name.decode()} = c(...)'")
-    if file.data.count(b"(") > file.data.count(b")"):
+    rest = b"".join([*between, file.data[start:]])
+    if rest.count(b"(") > rest.count(b")"):
         raise file.cut_short("before its last bracket")
     return vectors
 
@@ -75,7 +79,7 @@ def read(file: TextFile) -> Parts:
         raise weights.fault(0, f"there are {len(weights.values):,} weights for {links:,} links.")
     rows = link_rows(row_starts(counts, "Use a sparser graph."))
     values = None if weights is None else weights.values
-    return Parts(link_matrix(n, rows, neighbors - 1, values, adj.fault))
+    return Parts(link_matrix(n, rows, neighbors.astype(np.int32) - 1, values, adj.fault))
 
 
 def _write_vector(file: BinaryIO, name: str, numbers: NDArray[Any]) -> None:

@@ -30,6 +30,7 @@ from arealfast.weights._parts import Parts
 _SEPARATORS = ";\t|, "
 _LINES_FOR_HEADER, _BYTES_FOR_HEADER = 20, 1 << 16
 _THOUSANDS = re.compile(rb" -?[1-9]\d{0,2},\d{3}\n")
+_COMMA_IN_VALUE = re.compile(rb",\S*+\n")
 _GAPS = (
     *("NA", "NaN", "nan", "NULL", "null", "None", "<NA>", "<Null>"),
     *("#N/A", "#REF!", "#VALUE!", "#NAME?", "#NUM!", "#DIV/0!"),
@@ -93,20 +94,20 @@ def _layout(file: TextFile) -> _Layout:
 
 def _body(file: TextFile, layout: _Layout) -> Body:
     """Cut the file down to the columns that we want, as words."""
-    text, width = memoryview(file.data)[layout.start :], len(layout.names)
-    kept = words.csv_words(text, ord(layout.separator), np.array(layout.columns, np.int64), width)
+    start, columns, width = layout.start, np.array(layout.columns, np.int64), len(layout.names)
+    kept = words.csv_words(file.data, start, ord(layout.separator), columns, width)
     if isinstance(kept, int):
         wanted = (
             "a source, a target and a weight" if layout.columns[2:] else "a source and a target"
         )
         raise file.fault(
-            layout.start + kept,
+            kept,
             f"expected {wanted}, in {width} fields. Look for a gap, or a stray quote or separator.",
         )
-    file.data = b"\n" * file.data.count(b"\n", 0, layout.start) + kept
-    if layout.separator == "," and layout.columns[2:] and b"," in kept:
-        thousands = _THOUSANDS.search(file.data)
-        if thousands and len(_THOUSANDS.findall(kept)) == len(re.findall(rb",\S*+\n", kept)):
+    file.data, file.start = kept, start
+    if layout.separator == "," and layout.columns[2:] and kept.find(b",", start) >= 0:
+        thousands, commas = _THOUSANDS.search(kept, start), _COMMA_IN_VALUE.findall(kept, start)
+        if thousands and len(_THOUSANDS.findall(kept, start)) == len(commas):
             raise file.fault(
                 thousands.start(), "this comma may mark thousands. Use a decimal point, or none."
             )
@@ -160,7 +161,7 @@ def read(file: TextFile, ids: Any, held: str | None, power: float) -> Parts:
     body.merge_spellings(width)
     table = body.symbols.reshape(-1, width)
     labels, positions = table_order(_labels(body, layout), table[:, 0], "focal" in layout.names)
-    rows, columns = positions.take(table[:, 0]), positions.take(table[:, 1])
+    rows, columns = positions[table[:, 0]], positions[table[:, 1]]
     if held == "distances":
         matrix = distance_weights(body, rows, columns, labels, len(labels), power)
     else:

@@ -109,7 +109,7 @@ def read(file: TextFile, ids: Any, held: str | None, power: float) -> Parts:
     header = header or _header_of_links(body, ids)
     positions, ids = _place_sites(body, table[:, 0], header, ids)
     positions = positions.astype(np.int32)
-    rows, columns = positions.take(table[:, 0]), positions.take(table[:, 1])
+    rows, columns = positions[table[:, 0]], positions[table[:, 1]]
     if held == "distances":
         return Parts(distance_weights(body, rows, columns, ids, header.n, power), ids)
     matrix = link_matrix(header.n, rows, columns, body.values(), body.fault)

@@ -13,7 +13,7 @@ from arealfast.weights._edges import link_matrix
 from arealfast.weights._files._json_ids import decode_id, encode_ids
 from arealfast.weights._files._sites import checked_site_count
 from arealfast.weights._files._text import Body, TextFile, write_links
-from arealfast.weights._matrix import canonical_matrix
+from arealfast.weights._matrix import canonical_matrix, summed_links
 from arealfast.weights._parts import Parts
 
 _ID_COMMENT = "%arealfast-id"
@@ -75,10 +75,12 @@ def _require_entries(body: Body, count: int) -> None:
 
 def _coordinate_entries(body: Body, n: int, is_pattern: bool) -> tuple[Integers, Integers, Floats]:
     table = body.table(2, "row column") if is_pattern else body.table(3, "row column value")
-    places = body.numbers[table[:, :2]] - 1
-    if (outside := ((places < 0) | (places >= n)).any(axis=1)).any():
-        raise body.fault(outside.argmax(), f"rows and columns are numbered from 1 to {n}.")
-    return places[:, 0], places[:, 1], np.ones(len(table)) if is_pattern else body.values()
+    if (is_outside := (body.numbers < 1) | (body.numbers > n)).any():
+        line = is_outside[table[:, :2]].any(axis=1).argmax()
+        raise body.fault(line, f"rows and columns are numbered from 1 to {n}.")
+    places = (body.numbers - 1).astype(np.int32)
+    values = np.ones(len(table)) if is_pattern else body.values()
+    return places[table[:, 0]], places[table[:, 1]], values
 
 
 def _array_entries(body: Body, n: int, symmetry: str) -> tuple[Integers, Integers, Floats]:
@@ -109,7 +111,7 @@ def read(file: TextFile, given_ids: Any) -> Parts:
         rows, columns, values = _array_entries(body, n, symmetry)
 
     if symmetry == "general":
-        matrix = sparse.csr_array((values, (rows, columns)), (n, n))
+        matrix = summed_links(n, rows, columns, values)
     else:
         # Some writers list the upper triangle, or both.
         sign = 1 if symmetry == "symmetric" else -1
