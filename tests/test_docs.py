@@ -1,29 +1,27 @@
-"""Run the Python blocks of the manual: each page in one namespace, in a temporary folder."""
+"""The manual's examples run and print what it shows, and its links lead somewhere."""
 
 import re
-import textwrap
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+from support.manual import EXAMPLE, PAGES, ROOT, run_examples
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "bench" / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-FENCED = re.compile(r"^ *```(\w*)[^\n]*\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
+FENCED = re.compile(r"^ *```.*?^ *```", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[+-]\d+)?)")
 
 
 def page_name(page):
     return str(page.relative_to(ROOT))
 
 
-def python_blocks(page):
-    text = page.read_text(encoding="utf-8")
-    # Blank lines in front make tracebacks point at the page's own line numbers.
-    return [
-        "\n" * text.count("\n", 0, block.start(2)) + textwrap.dedent(block[2])
-        for block in FENCED.finditer(text)
-        if block[1] == "python"
-    ]
+def prose(page):
+    return FENCED.sub("", page.read_text(encoding="utf-8"))
+
+
+def words_and_numbers(output):
+    """The widths of a table's columns and rules follow the last digits, so they are left out."""
+    parts = NUMBER.split(re.sub(r"[-=]{3,}", "", output))
+    return [part.split() for part in parts[::2]], [float(part) for part in parts[1::2]]
 
 
 @pytest.fixture
@@ -34,15 +32,35 @@ def scratch_session(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=page_name)
-def test_python_blocks_run(page, scratch_session):
-    namespace = {"__name__": "__main__"}
-    for block in python_blocks(page):
-        exec(compile(block, str(page), "exec"), namespace)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))], ids=page_name
+)
+def test_examples_print_what_is_shown(page, scratch_session):
+    for example, printed in run_examples(page):
+        if example["shown"] is not None:
+            words, numbers = words_and_numbers(printed)
+            shown_words, shown_numbers = words_and_numbers(example["shown"])
+            assert words == shown_words, "`make pictures` renews the output that is shown."
+            assert numbers == pytest.approx(shown_numbers, rel=1e-4, abs=1e-9)
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/examples/*.md")), ids=page_name)
+def test_worked_examples_quote_only_decimals_that_they_show(page):
+    blocks = "".join(FENCED.findall(page.read_text(encoding="utf-8")))
+    shown = [abs(float(number)) for number in NUMBER.findall(blocks)]
+    for quoted in re.finditer(r"\d+\.(\d+)", prose(page)):
+        assert quoted[0] in {f"{number:.{len(quoted[1])}f}" for number in shown}
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=page_name)
-def test_links_to_files_resolve(page):
-    prose = re.sub(r"`[^`\n]*`", "", FENCED.sub("", page.read_text(encoding="utf-8")))
-    targets = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_links_resolve(page):
+    text = re.sub(r"`[^`\n]*`|\$[^$]*\$", "", prose(page).replace("$$", "$"))
+    for path, anchor in re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"

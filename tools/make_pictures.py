@@ -1,28 +1,33 @@
-"""Run the code of docs/plots.md, and keep the pictures that it saves in docs/images."""
+"""Run the manual's pages, or those named, and renew the pictures and the output that they show."""
 
-import re
+import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-import matplotlib
+import matplotlib.pyplot as plt
 from PIL import Image
 
-DOCS = Path(__file__).resolve().parents[1] / "docs"
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from support.manual import PAGES, ROOT, run_examples
 
 
-def main():
-    matplotlib.use("agg")
-    page = (DOCS / "plots.md").read_text(encoding="utf-8")
-    code = "".join(re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL))
+def renew(page):
+    text = page.read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        exec(code, {})
+        for example, printed in reversed(list(run_examples(page))):
+            if example["shown"] is not None:
+                text = text[: example.start("shown")] + printed + text[example.end("shown") :]
         for path in Path(folder).glob("*.png"):
             # A palette makes the files a third of the size.
             with Image.open(path) as picture:
                 small = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
-            small.save(DOCS / "images" / path.name, optimize=True)
+            small.save(ROOT / "docs" / "images" / path.name, optimize=True)
+    page.write_text(text, encoding="utf-8")
+    plt.close("all")
 
 
 if __name__ == "__main__":
-    main()
+    plt.switch_backend("agg")
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or PAGES:
+        renew(page)
