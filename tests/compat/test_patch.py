@@ -1,4 +1,3 @@
-import inspect
 import json
 import os
 import subprocess
@@ -35,8 +34,8 @@ def test_patch_reaches_earlier_imports_and_unpatch_restores_everything():
     finally:
         compat.unpatch()
     assert snapshot() == before
-    assert isinstance(w, compat.weights.W)
-    assert isinstance(result, compat.esda.Moran)
+    assert type(w) is compat.weights.W
+    assert type(result) is compat.esda.Moran
     assert type(Moran(Y, w)) is Moran
     assert pytest.approx(result.I) == Moran(Y, w).I
 
@@ -50,38 +49,16 @@ def test_pysals_plots_take_the_results(patched):
     plt.close("all")
 
 
-def test_options_that_we_lack_go_to_pysal(patched):
-    points = np.random.default_rng(0).random((9, 2))
-    assert type(libpysal.weights.KNN(points, 4, p=1)) is libpysal.weights.KNN
-    assert compat.weights.Kernel is libpysal.weights.Kernel
+def test_a_function_imported_under_the_patch_is_pysals_afterwards(patched):
+    lat2W = libpysal.weights.lat2W
+    assert type(lat2W()) is compat.weights.W
+    compat.unpatch()
+    assert type(lat2W()) is libpysal.weights.W
 
 
-def test_arguments_of_a_later_pysal_go_to_it(monkeypatch):
-    def initialize(self, y, w, alternative=None):
-        self.alternative = alternative
-
-    monkeypatch.setattr(Moran, "__init__", initialize)
-    monkeypatch.setattr(
-        libpysal.graph.Graph, "build_knn", classmethod(lambda cls, data, k, new: new)
-    )
-    compat.patch()
-    try:
-        w = libpysal.weights.lat2W()
-        assert Moran(Y, w, alternative="greater").alternative == "greater"
-        assert isinstance(Moran(Y, w), compat.esda.Moran)
-        assert libpysal.graph.Graph.build_knn(None, 2, new="option") == "option"
-    finally:
-        compat.unpatch()
-
-
-def test_signatures_equal_pysals():
-    def parameters(function):
-        listed = inspect.signature(function).parameters.values()
-        return [(p.name, getattr(p.default, "__name__", p.default), p.kind) for p in listed]
-
-    for ours, theirs in ((compat.esda, esda), (compat.spreg, spreg)):
-        for name in [n for n in ours.__all__ if callable(vars(ours).get(n))]:
-            assert parameters(getattr(ours, name)) == parameters(getattr(theirs, name)), name
+def test_what_pysal_refuses_it_refuses_under_the_patch(patched):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'tails'"):
+        Moran(Y, libpysal.weights.lat2W(), tails=2)
 
 
 def test_an_untested_version_gets_a_warning(monkeypatch):

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from support.pysal_twins import assert_same, random_weights
+from scipy import sparse
+from scipy.spatial import cKDTree
+from support.pysal_twins import assert_same_weights, random_weights
 
 import arealfast as af
 from arealfast.compat import patch, unpatch, weights
@@ -17,38 +19,6 @@ POINTS = np.random.default_rng(0).random((80, 2))
 GRID = np.indices((7, 7)).reshape(2, -1).T.astype(float)
 TWINS = np.vstack([POINTS[:20], POINTS[:3], POINTS[:1], POINTS[:1]])
 QUIET = {"silence_warnings": True}
-FIGURES = [
-    "n",
-    "s0",
-    "s1",
-    "s2",
-    "s2array",
-    "pct_nonzero",
-    "nonzero",
-    "min_neighbors",
-    "mean_neighbors",
-    "max_neighbors",
-    "sd",
-    "histogram",
-    "n_components",
-    "cardinalities",
-    "id2i",
-    "trcWtW_WW",
-    "transform",
-    "id_order_set",
-]
-
-
-def assert_same_weights(ours, theirs):
-    assert isinstance(ours, type(theirs))
-    assert (ours.id_order, ours.islands) == (list(theirs.id_order), theirs.islands)
-    for name in FIGURES:
-        assert_same(getattr(ours, name), getattr(theirs, name), name, 1e-12)
-    assert type(ours.sparse) is type(theirs.sparse)
-    np.testing.assert_array_equal(ours.component_labels, theirs.component_labels)
-    np.testing.assert_allclose(ours.full()[0], theirs.full()[0], rtol=1e-12)
-    assert ours.asymmetry(intrinsic=False) == theirs.asymmetry(intrinsic=False)
-    assert_same(dict(ours), dict(theirs), "rows", 1e-12)
 
 
 BUILDS = {
@@ -60,6 +30,13 @@ BUILDS = {
     "band on the radius": lambda m: m.DistanceBand.from_array(GRID, 1),
     "band with twins": lambda m: m.DistanceBand(TWINS, 0.3, **QUIET),
     "grid": lambda m: m.lat2W(3, 4, rook=False, id_type="string"),
+    "whole float k": lambda m: m.KNN(POINTS, np.sqrt(16)),
+    "manhattan": lambda m: m.KNN(POINTS, 4, p=1),
+    "arc": lambda m: m.DistanceBand(POINTS * 10, 300, radius=6371),
+    "periodic": lambda m: m.KNN(cKDTree(POINTS, boxsize=1), 4),
+    "points": lambda m: m.Rook(list(shapely.points(POINTS[:12]))),
+    "unknown id_type": lambda m: m.lat2W(2, 3, id_type="str"),
+    "zero weight": lambda m: m.W({0: [1], 1: [0, 2], 2: [1]}, {0: [2], 1: [1, 0.0], 2: [0.5]}),
     "dicts": lambda m: m.W({"b": ["a"], "a": ["b", "c"], "c": []}, **QUIET),
 }
 
@@ -130,6 +107,12 @@ def test_a_disconnected_graph_and_the_default_ids_warn():
         (lambda: weights.W({0: [1], 1: [0]}, {0: [], 1: [1]}), "Site 0 needs one weight"),
         (lambda: weights.lat2W().set_transform("x"), "transform must be one of"),
         (lambda: weights.KNN(POINTS, 80), "at least 81 sites"),
+        (lambda: weights.KNN(POINTS, 2.5), "whole number"),
+        (lambda: weights.KNN(np.ma.masked_less(POINTS, 0.1), p=1), "masked"),
+        (lambda: weights.min_threshold_distance(POINTS[[0, 0]]), "two distinct points"),
+        (lambda: weights.lat2W(2, 2).remap_ids(["a", "b"]), "2 ids for 4 sites"),
+        (lambda: weights.KNN(POINTS, **QUIET).reweight(new_ids=[1]), "remap_ids"),
+        (lambda: weights.W.from_shapefile("any.shp"), "Use Queen"),
         (lambda: weights.Queen.from_dataframe(NC, ids="nope"), "not among the columns"),
     ],
 )
@@ -147,6 +130,7 @@ GRAPHS = {
     "knn with ties": lambda g: g.build_knn(GRID, 2),
     "band": lambda g: g.build_distance_band(LONELY, 0.08),
     "band with twins": lambda g: g.build_distance_band(TWINS, 0.3),
+    "inverse band with twins": lambda g: g.build_distance_band(TWINS, 0.3, binary=False),
     "inverse band": lambda g: g.build_distance_band(POINTS, 0.08, binary=False, alpha=-2),
 }
 
@@ -182,3 +166,58 @@ class TestWhereLibpysalIsWrong:
 
     def test_given_ids_keep_the_order_of_the_rows(self):
         assert weights.Queen(NC.geometry, ids=list(NC.index)).id_order == list(NC.index)
+
+    def test_a_sparse_matrix_keeps_its_islands(self):
+        w = BUILDS["dicts"](weights)
+        with pytest.warns(UserWarning, match="not fully connected"):
+            assert weights.W.from_sparse(sparse.block_diag([w.sparse, [[0]]])).islands == [2, 3]
+
+    def test_links_added_in_place_survive_another_transform(self):
+        w = weights.KNN(POINTS, 4)
+        w.transform = "r"
+        w.symmetrize(inplace=True)
+        w.transform = "b"
+        assert_same_weights(w.symmetrize(), pysal.KNN(POINTS, 4).symmetrize())
+
+    def test_the_lag_of_a_masked_cell_is_masked(self):
+        y = np.ma.masked_equal([[1, 1], [2, 2], [3, -9], [4, 4]], -9)
+        lag = weights.lag_spatial(weights.lat2W(1, 4), y)
+        assert lag.tolist() == [[2, 2], [4, None], [6, 6], [3, None]]
+
+
+class TestTheSmallestThreshold:
+    @pytest.mark.parametrize("p", [1, 2, 3, np.inf])
+    def test_it_is_libpysals_but_leaves_no_island(self, p):
+        for points in np.random.default_rng(1).random((20, 8, 2)) * 1e3:
+            radius = weights.min_threshold_distance(points, p)
+            assert radius == pytest.approx(pysal.min_threshold_distance(points, p), rel=1e-15)
+            for module in (weights, pysal):
+                assert module.DistanceBand(points, radius, p, **QUIET).islands == []
+
+    def test_libpysals_own_leaves_no_island_in_our_bands(self):
+        stranded = 0
+        for points in np.random.default_rng(2).random((40, 8, 2)):
+            radius = pysal.min_threshold_distance(points)
+            stranded += len(pysal.DistanceBand(points, radius, **QUIET).islands)
+            w = weights.DistanceBand(points, radius, **QUIET)
+            assert (w.islands, w.asymmetries) == ([], [])
+        assert stranded > 0
+
+    def test_coincident_points_need_a_distinct_neighbour(self):
+        assert weights.min_threshold_distance([(0, 0), (1, 0), (5, 0), (5, 0)]) == 4
+
+    @pytest.mark.parametrize("degrees", [0.01, 1, 50])
+    def test_along_a_sphere(self, degrees, tmp_path):
+        for points in np.random.default_rng(3).random((8, 6, 2)) * degrees:
+            tree = libpysal.cg.kdtree.Arc_KDTree(points, radius=6371)
+            geopandas.GeoSeries.from_xy(*points.T, crs=4326).to_file(tmp_path / "points.shp")
+            from_file = weights.min_threshold_dist_from_shapefile(tmp_path / "points.shp", 6371)
+            for radius in (weights.min_threshold_distance(tree), from_file):
+                assert radius == pytest.approx(tree.query(points, 2)[0].max(), rel=1e-5)
+                assert weights.DistanceBand(points, radius, radius=6371, **QUIET).islands == []
+
+    @pytest.mark.parametrize("name", ["columbus.shp", "sids2.shp", "10740.shp"])
+    def test_for_the_centroids_of_a_shapefile(self, name, patched):
+        path = libpysal.examples.get_path(name)
+        radius = pysal.min_threshold_dist_from_shapefile(path)
+        assert pysal.DistanceBand.from_shapefile(path, radius, **QUIET).islands == []

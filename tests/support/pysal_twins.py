@@ -54,3 +54,24 @@ def assert_same_attributes(ours, theirs, skip=(), also=(), rtol=1e-9):
     assert len(names) > 5
     for name in names:
         assert_same(getattr(ours, name), getattr(theirs, name), name, rtol)
+
+
+FIGURES = [
+    *("n", "s0", "s1", "s2", "s2array", "pct_nonzero", "nonzero", "sd", "histogram"),
+    *("min_neighbors", "mean_neighbors", "max_neighbors", "n_components", "cardinalities", "id2i"),
+    *("trcW2", "trcWtW", "trcWtW_WW", "diagW2", "diagWtW", "diagWtW_WW"),
+    *("transform", "id_order_set"),
+]
+
+
+def assert_same_weights(ours, theirs):
+    assert isinstance(ours, type(theirs))
+    assert (ours.id_order, ours.islands) == (list(theirs.id_order), theirs.islands)
+    for name in FIGURES:
+        assert_same(getattr(ours, name), getattr(theirs, name), name, 1e-12)
+    assert type(ours.sparse) is type(theirs.sparse)
+    np.testing.assert_array_equal(ours.component_labels, theirs.component_labels)
+    np.testing.assert_allclose(ours.full()[0], theirs.full()[0], rtol=1e-12)
+    assert_same(dict(ours), dict(theirs), "rows", 1e-12)
+    # Last, since libpysal sets the transform for this, which undoes edits.
+    assert ours.asymmetry(intrinsic=False) == theirs.asymmetry(intrinsic=False)

@@ -1,6 +1,9 @@
 # ruff: noqa: E402
 """A script that uses arealfast.compat as if PySAL were not installed."""
 
+import copy
+import importlib
+import pickle
 import sys
 from pathlib import Path
 
@@ -36,6 +39,40 @@ for model in (spreg.ML_LagFE, spreg.ML_ErrorRE, spreg.Panel_RE_Lag):
     assert "var_1" in model(wide[:, :3], wide[:, 3:], w).summary
 assert "CRIME-HOVAL_p_sim" in esda.Moran_Local_Rate.by_col(columbus, "CRIME", "HOVAL", w=w)
 assert esda.Geary_Local(w).set_params(alternative="lesser").get_params()["alternative"] == "lesser"
+
+near = weights.KNN.from_dataframe(columbus, k=4.0)
+dense = near.full()[0]
+assert (near.trcW2, near.trcWtW) == (np.trace(dense @ dense), np.trace(dense.T @ dense))
+assert isinstance(near, weights.W)
+assert near.reweight(5, inplace=False).s0 == 5 * 49
+assert near.symmetrize().asymmetries == []
+for same in (
+    weights.W.from_sparse(near.to_sparse()),
+    weights.W.from_adjlist(near.to_adjlist()),
+    weights.W.from_networkx(near.to_networkx()),
+    pickle.loads(pickle.dumps(near)),
+    copy.deepcopy(near),
+):
+    assert dict(same) == dict(near)
+near.remap_ids(columbus["POLYID"] + 100)
+assert near.id_order[0] == 101
+radius = weights.min_threshold_distance(near.data)
+assert weights.DistanceBand(near.data, radius, silence_warnings=True).islands == []
+
+assert not hasattr(esda, "Gamma")
+exec("from arealfast.compat.spreg import *\nfrom arealfast.compat.esda.moran import *")
+for statement in [
+    "from arealfast.compat.spreg import GM_Lag",
+    "from arealfast.compat.spreg import diagnostics",
+    "from arealfast.compat.esda.moran import Moran_BV_matrix",
+    "from arealfast.compat.esda.losh import LOSH",
+    "from arealfast.compat.weights import Kernel",
+]:
+    with pytest.raises(ImportError, match=r"pip install (spreg|esda|libpysal)$"):
+        exec(statement)
+with pytest.raises(ModuleNotFoundError, match="pip install libpysal"):
+    importlib.import_module("arealfast.compat.weights.set_operations")
+assert af.compat.fallbacks() == []
 
 for needs_pysal in [
     patch,

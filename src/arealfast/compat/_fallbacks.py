@@ -4,6 +4,8 @@ import threading
 from collections import Counter
 from typing import NamedTuple
 
+ONLY_IN_PYSAL = "only PySAL has it"
+
 _lock = threading.Lock()
 _counts: Counter[tuple[str, str]] = Counter()
 

@@ -54,6 +54,11 @@ def _first(reasons: dict[str, Any]) -> str | None:
     return next((reason for reason, applies in reasons.items() if applies), None)
 
 
+def _if_given(tree: Any) -> list[Any]:
+    """libpysal 4.14 has no such argument."""
+    return [] if tree is None else [tree]
+
+
 def build_contiguity(
     cls: Any, geometry: Any, rook: bool = True, by_perimeter: bool = False, strict: bool = False
 ) -> Any:
@@ -77,9 +82,12 @@ def build_knn(
     coplanar: str = "raise",
     taper: bool = True,
     decay: bool = False,
+    tree: Any = None,
 ) -> Any:
     options = {"metric": metric != "euclidean", "coplanar='jitter'": coplanar == "jitter"}
-    reason = _first(options | {"taper": taper is not True, "decay": decay})
+    reason = _first(
+        options | {"taper": taper is not True, "decay": decay, "tree": tree is not None}
+    )
     if not reason and (index := _point_index(data)):
         count = neighbor_count(k)
         nearest, gaps = nearest_and_gaps(index, count)
@@ -90,7 +98,7 @@ def build_knn(
             indices = np.sort(nearest, axis=1).ravel()
             indptr = np.arange(0, nearest.size + 1, count)
             return _graph(cls, data, frozen_matrix(np.ones(len(indices)), indices, indptr), float)
-    arguments = cls, data, k, metric, p, coplanar, taper, decay
+    arguments = cls, data, k, metric, p, coplanar, taper, decay, *_if_given(tree)
     return leave_to_pysal("libpysal.graph", "Graph.build_knn", reason or _OTHER_DATA, *arguments)
 
 
@@ -104,8 +112,14 @@ def build_distance_band(
     bandwidth: Any = None,
     taper: bool = True,
     decay: bool = False,
+    tree: Any = None,
 ) -> Any:
-    options = {"taper": taper is not True, "decay": decay, "this threshold": not threshold >= 0}
+    options = {
+        "taper": taper is not True,
+        "decay": decay,
+        "tree": tree is not None,
+        "this threshold": not threshold >= 0,
+    }
     if not binary:
         options |= {"kernel": kernel is not None, "this alpha": kernel is None and not alpha < 0}
     reason = _first(options)
@@ -114,6 +128,17 @@ def build_distance_band(
         with np.errstate(divide="ignore"):
             values = np.ones(lengths.nnz) if binary else lengths.data**alpha
         return _graph(cls, data, frozen_matrix(values, lengths.indices, lengths.indptr), float)
-    arguments = cls, data, threshold, binary, alpha, kernel, bandwidth, taper, decay
+    arguments = (
+        cls,
+        data,
+        threshold,
+        binary,
+        alpha,
+        kernel,
+        bandwidth,
+        taper,
+        decay,
+        *_if_given(tree),
+    )
     name = "Graph.build_distance_band"
     return leave_to_pysal("libpysal.graph", name, reason or _OTHER_DATA, *arguments)

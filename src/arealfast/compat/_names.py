@@ -13,7 +13,7 @@ from types import FrameType, ModuleType
 from typing import Any
 
 from arealfast._errors import ArealError, MissingExtraError
-from arealfast.compat._fallbacks import record
+from arealfast.compat._fallbacks import ONLY_IN_PYSAL, record
 from arealfast.compat._pysal import installed, original, refusal, warn_if_untested
 
 PACKAGES = {
@@ -78,7 +78,7 @@ def _serve(module: ModuleType) -> Callable[[str], Any]:
         is_spelled = asked_by in ("IMPORT_FROM", "LOAD_ATTR", "LOAD_METHOD")
         if is_spelled and found is value and callable(value):
             prefix = package if getattr(installed(package), name, None) is value else source
-            record(f"{prefix}.{name}", "only PySAL has it")
+            record(f"{prefix}.{name}", ONLY_IN_PYSAL)
         return found
 
     def names() -> list[str]:

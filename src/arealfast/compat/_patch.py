@@ -36,7 +36,14 @@ _CLASSES = {
         *("Panel_FE_Error", "Panel_FE_Lag", "Panel_RE_Error", "Panel_RE_Lag"),
     ),
 }
-_FUNCTIONS = {"libpysal.weights": ("lat2W",), "esda": ("correlogram",), "spreg": ()}
+_FUNCTIONS = {
+    "libpysal.weights": (
+        *("lat2W", "lag_spatial", "get_points_array_from_shapefile"),
+        *("min_threshold_distance", "min_threshold_dist_from_shapefile"),
+    ),
+    "esda": ("correlogram",),
+    "spreg": (),
+}
 # These constructors need no methods of ours, so they can fill in any subclass of PySAL's class.
 _FOR_SUBCLASSES = [name for name in _CLASSES["esda"] if "Local" in name]
 _CONSTRUCTORS = ("from_dataframe", "from_iterable", "from_shapefile")
@@ -53,8 +60,8 @@ def _replacement(old: Function, ours: Function, run: Function | None = None) -> 
 
     @functools.wraps(old)
     def call(*args: Any, **kwargs: Any) -> Any:
-        # What the installed PySAL refuses, it refuses under patch() too.
-        return (fast if binds(signature, args, kwargs) else old)(*args, **kwargs)
+        # An import may keep this function after unpatch(). What PySAL refuses, it still refuses.
+        return (fast if _replaced and binds(signature, args, kwargs) else old)(*args, **kwargs)
 
     setattr(call, ORIGINAL, old)
     return call

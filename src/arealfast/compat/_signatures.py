@@ -26,6 +26,10 @@ def _positional(signature: inspect.Signature) -> list[str]:
     return [name for name, p in _named(signature).items() if p.kind != p.KEYWORD_ONLY]
 
 
+def _outline(signature: inspect.Signature) -> list[tuple[Any, ...]]:
+    return [(p.name, p.kind, repr(p.default)) for p in signature.parameters.values()]
+
+
 def later_defaults(ours: Function, theirs: Function) -> dict[str, Any]:
     """Return the parameters that only PySAL's function has, with their defaults."""
     known, its = inspect.signature(ours).parameters, _named(inspect.signature(theirs))
@@ -41,6 +45,8 @@ def following(
     Any other goes to `run`, which is `ours` by default.
     """
     mine, its = inspect.signature(ours), inspect.signature(theirs)
+    if _outline(mine) == _outline(its):
+        return run or ours
     order, later = _positional(its), later_defaults(ours, theirs)
     pairs = list(zip_longest(order, _positional(mine)))[: len(order)]
     defaults = {

@@ -6,7 +6,15 @@ from abc import ABCMeta
 from typing import Any, NoReturn
 
 from arealfast._errors import MissingExtraError
-from arealfast.compat._pysal import installed, leave_to_pysal, original, refusal
+from arealfast.compat._fallbacks import ONLY_IN_PYSAL, record
+from arealfast.compat._pysal import (
+    TESTED_VERSIONS,
+    installed,
+    leave_to_pysal,
+    original,
+    public_name,
+    refusal,
+)
 from arealfast.compat._signatures import Function, following, later_defaults
 
 CALLED_AS = "_arealfast_called_as"
@@ -62,16 +70,29 @@ def fall_through(instance: Any, base: Any, reason: str, /, *args: Any, **kwargs:
     leave_to_pysal(base.__module__, f"{base.__name__}.__init__", reason, instance, *args, **kwargs)
 
 
+def _recorded(function: Function, call: str) -> Function:
+    @functools.wraps(function)
+    def recorded(*args: Any, **kwargs: Any) -> Any:
+        record(call, ONLY_IN_PYSAL)
+        return function(*args, **kwargs)
+
+    return recorded
+
+
 def _follow(cls: Any, base: Any) -> None:
-    for name in dir(base):
-        if name.startswith("_") and name != "__init__":
-            continue
+    """Give our methods the installed signatures, and record calls of those that we inherit."""
+    for name in ["__init__", *(name for name in dir(base) if not name.startswith("_"))]:
         ours, theirs = (inspect.getattr_static(owner, name) for owner in (cls, base))
         mine, its = getattr(ours, "__func__", ours), original(theirs)
-        is_pair = type(ours) is type(theirs) and ours is not theirs and inspect.isfunction(mine)
-        if is_pair and mine.__module__.startswith("arealfast."):
-            path = base.__module__, f"{base.__name__}.{name}"
+        if type(ours) is not type(theirs) or not inspect.isfunction(mine):
+            continue
+        path = base.__module__, f"{base.__name__}.{name}"
+        method: Function = mine
+        if mine.__module__.startswith("arealfast."):
             method = following(mine, its, functools.partial(leave_to_pysal, *path))
+        elif mine.__module__.partition(".")[0] in TESTED_VERSIONS:
+            method = _recorded(its, public_name(*path))
+        if method is not mine:
             setattr(cls, name, method if ours is mine else type(ours)(method))
     later = later_defaults(inspect.unwrap(cls.__init__), original(base.__init__))
     if later and hasattr(base, "fit"):

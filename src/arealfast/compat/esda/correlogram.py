@@ -10,7 +10,8 @@ from arealfast._extras import is_instance, require
 from arealfast.compat._pysal import drop_in, leave_to_pysal
 from arealfast.compat.esda._common import finite_values
 from arealfast.compat.esda.moran import Moran
-from arealfast.compat.weights.distance import KNN, DistanceBand, centroids
+from arealfast.compat.weights._points import centroids
+from arealfast.compat.weights.distance import KNN, DistanceBand
 
 
 def _default_support(points: Any, distance_type: str, bins: int) -> list[Any]:

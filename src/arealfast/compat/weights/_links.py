@@ -106,6 +106,19 @@ class Links:
             values = values * ((1 if how == "D" else self.n) / values.sum())
         return replace(self, values=values)
 
+    def symmetrized(self) -> Self:
+        """List the reverse of each one-way link at the end of its row, with the same weight."""
+        rows, columns = link_rows(self.indptr).astype(np.int64), self.indices.astype(np.int64)
+        one_way = ~np.isin(columns * self.n + rows, rows * self.n + columns)
+        starts = np.append(rows, columns[one_way])
+        order = np.argsort(starts, kind="stable")
+        return replace(
+            self,
+            indptr=np.append(0, np.cumsum(np.bincount(starts, minlength=self.n))),
+            indices=np.append(columns, rows[one_way])[order].astype(np.int32),
+            values=np.append(self.values, self.values[one_way])[order],
+        )
+
     def weights(self) -> Weights:
         """Return these links without ids, since PySAL matches data by position."""
         matrix = sparse.csr_array((self.values, self.indices, self.indptr), (self.n, self.n))

@@ -1,6 +1,5 @@
 """Neighbours that share a vertex or an edge."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -24,17 +23,17 @@ class _ComingChange(ArealWarning, FutureWarning):
 
 
 def polygon_array(source: Any) -> Any:
-    """Return shapely geometries as an array, and whether the rest is fit for our kernel."""
+    """Return shapely geometries as an array, and whether all that are there are polygons."""
     shapely = require("shapely", "geo")
     source = getattr(source, "geometry", source)
     if hasattr(source, "__array__") and source.ndim == 1:
         shapes = np.array(source, dtype=object)
     else:
         shapes = np.fromiter(source, dtype=object)
-    is_ours = shapely.is_valid_input(shapes).all() and (
+    are_polygons = shapely.is_valid_input(shapes).all() and (
         np.isin(shapely.get_type_id(shapes), (_MISSING, _POLYGON, _MULTIPOLYGON)).all()
     )
-    return shapes, is_ours
+    return shapes, are_polygons
 
 
 class _Contiguity(W):
@@ -44,10 +43,11 @@ class _Contiguity(W):
     def __init__(
         self, polygons: Any, *, ids: Any = None, id_order: Any = None, **kwargs: Any
     ) -> None:
-        shapes, is_ours = polygon_array(polygons)
+        shapes, are_polygons = polygon_array(polygons)
         ids = ids if ids is None else ids.tolist() if hasattr(ids, "tolist") else list(ids)
-        if not is_ours or kwargs.keys() - {"silence_warnings"}:
-            option = ", ".join(kwargs) if is_ours else "anything but shapely polygons"
+        others = kwargs.keys() - {"silence_warnings"}
+        if others or not are_polygons:
+            option = ", ".join(others) if are_polygons else "anything but shapely polygons"
             order = ids if id_order is None else id_order
             fall_through(self, self._twin, option, list(shapes), ids=ids, id_order=order, **kwargs)
             return
@@ -91,11 +91,11 @@ class _Contiguity(W):
         if idVariable is not None and ids is not None:
             warn("Both `idVariable` and `ids` are given; `ids` is used.")
         elif idVariable is not None:
-            warnings.warn("`idVariable` is deprecated: use `ids`.", _ComingChange, stacklevel=2)
+            warn("`idVariable` is deprecated: use `ids`.", _ComingChange)
             ids = idVariable
         elif ids is None and use_index is None:
             message = "`use_index` defaults to False, which libpysal plans to change. Set it."
-            warnings.warn(message, _ComingChange, stacklevel=2)
+            warn(message, _ComingChange)
         ids = _tables.frame_ids(df, ids, use_index)
         return cls.from_iterable(_tables.geometries(df, geom_col), ids=ids, **kwargs)
 

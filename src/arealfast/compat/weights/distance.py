@@ -8,28 +8,22 @@ from scipy import sparse
 
 from arealfast._checks import finite_number, real_array, whole_number
 from arealfast._errors import InputError
-from arealfast._extras import require
-from arealfast._types import Floats, Integers
+from arealfast._types import Integers
 from arealfast.compat._twins import fall_through, twin
 from arealfast.compat.weights import _tables
 from arealfast.compat.weights._links import Links
+from arealfast.compat.weights._points import coordinates, frame_points, is_arc_tree, is_tree
+from arealfast.compat.weights.util import get_points_array_from_shapefile
 from arealfast.compat.weights.weights import W
 from arealfast.weights._geometry._points import read_points
 from arealfast.weights._geometry._search import PointIndex
-from arealfast.weights._geometry._shapes import read_geometries
-from arealfast.weights._matrix import frozen_matrix, reweighted
+from arealfast.weights._matrix import frozen_matrix, link_rows, reweighted
 
-_KNNBase: Any = twin("libpysal.weights.distance", "KNN", "reweight")
+_KNNBase: Any = twin("libpysal.weights.distance", "KNN")
 _BandBase: Any = twin("libpysal.weights.distance", "DistanceBand")
 # libpysal's setting, which decides the order in which its tree meets tied points.
 _LEAF_SIZE = 10
 _TIE = 1e-12
-
-
-def centroids(shapes: Any) -> Floats:
-    """Return GEOS's centroids as PySAL takes them, with no repair of invalid shapes."""
-    points = require("shapely", "geo").centroid(read_geometries(np.asarray(shapes), None).shapes)
-    return np.array(read_points(points, "euclidean").coordinates)
 
 
 def neighbor_count(k: Any) -> int:
@@ -60,41 +54,42 @@ def lengths_within(
     """Return the distances up to the threshold, zeros included.
 
     libpysal's tree compares squares, so it can leave out a pair that is exactly that far apart.
+    So does this, unless that would make an island.
     """
     indices, indptr = index.within(float(threshold), "Use a smaller threshold.", 48)
-    lengths, coordinates = index.lengths(indices, indptr), index.points.coordinates
+    lengths, points = index.lengths(indices, indptr), index.points.coordinates
     if by_squares:
         close = np.flatnonzero(lengths >= threshold * (1 - _TIE))
         rows = np.searchsorted(indptr, close, side="right") - 1
-        squares = np.square(coordinates[rows] - coordinates[indices[close]]).sum(axis=1)
-        if len(beyond := close[squares > float(threshold) * float(threshold)]):
+        squares = np.square(points[rows] - points[indices[close]]).sum(axis=1)
+        is_beyond = squares > float(threshold) * float(threshold)
+        if is_beyond.any():
+            counts = np.bincount(link_rows(indptr)[lengths > 0], minlength=len(points))
+            is_alone = counts == np.bincount(rows[is_beyond], minlength=len(points))
+            beyond = close[is_beyond & ~is_alone[rows] & ~is_alone[indices[close]]]
             indices, lengths = np.delete(indices, beyond), np.delete(lengths, beyond)
             indptr = indptr - np.searchsorted(beyond, indptr)
     return frozen_matrix(lengths, indices, indptr)
 
 
 def _unaccelerated(data: Any, p: float, radius: Any, metric: str) -> str | None:
-    if radius is not None or metric.lower() != "euclidean" or hasattr(data, "radius"):
+    dimensions = coordinates(data).shape[1]
+    if radius is not None or is_arc_tree(data) or metric.lower() == "arc":
         return "arc distance"
+    if metric.lower() != "euclidean":
+        return f"distance_metric={metric!r}"
+    if is_tree(data) and data.boxsize is not None:
+        return "a periodic tree"
     if p != 2:
         return f"p={p}"
-    return None if np.shape(_coordinates(data))[1] <= 3 else "more than three dimensions"
-
-
-def _coordinates(data: Any) -> Floats:
-    coordinates = real_array(
-        data.data if hasattr(data, "query") and hasattr(data, "mins") else data, "data"
-    )
-    if coordinates.ndim != 2:
-        raise InputError(f"data must have a row for each point, not shape {coordinates.shape}.")
-    return coordinates
+    return None if dimensions <= 3 else "more than three dimensions"
 
 
 class _FromPoints(W):
     def _index(self, data: Any) -> PointIndex:
-        self.data = _coordinates(data).copy()
+        self.data = coordinates(data).copy()
         self.__dict__.pop("kdtree", None)
-        if hasattr(data, "mins"):
+        if is_tree(data):
             self.kdtree = data
         return PointIndex(read_points(self.data, "euclidean"))
 
@@ -103,11 +98,6 @@ class _FromPoints(W):
         from scipy.spatial import cKDTree
 
         return cKDTree(self.data, _LEAF_SIZE)
-
-    @classmethod
-    def from_array(cls, array: Any, *args: Any, **kwargs: Any) -> Any:
-        """Build from coordinates; the same as calling the class."""
-        return cls(array, *args, **kwargs)
 
 
 class KNN(_FromPoints, _KNNBase):
@@ -140,10 +130,48 @@ class KNN(_FromPoints, _KNNBase):
         self._start(links, ids, kwargs.get("silence_warnings", False))
         self._id_order_set = True
 
+    def reweight(
+        self,
+        k: int | None = None,
+        p: float | None = None,
+        new_data: Any = None,
+        new_ids: Any = None,
+        inplace: bool = True,
+    ) -> "KNN | None":
+        """Find the neighbours again, with another `k` or `p`, or with more points."""
+        data = self.kdtree
+        ids: Any = self.id_order
+        if new_data is not None:
+            if is_arc_tree(data):
+                raise InputError("Points cannot be added on a sphere. Build a new KNN from all.")
+            more = real_array(new_data, "new_data").reshape(-1, self.data.shape[1])
+            data, ids = np.vstack([self.data, more]), None if new_ids is None else [*ids, *new_ids]
+        elif new_ids is not None:
+            raise InputError("new_ids names the points of new_data. To rename, use remap_ids.")
+        w = self if inplace else KNN.__new__(KNN)
+        k, p = self.k if k is None else k, self.p if p is None else p
+        KNN.__init__(w, data, k, p, ids, silence_warnings=self.silence_warnings)
+        return None if inplace else w
+
     @classmethod
-    def from_shapefile(cls, filepath: Any, *args: Any, **kwargs: Any) -> Any:
+    def from_array(cls, array: Any, *args: Any, **kwargs: Any) -> Any:
+        """Build from coordinates; the same as calling the class."""
+        return cls(array, *args, **kwargs)
+
+    @classmethod
+    def from_shapefile(
+        cls,
+        filepath: Any,
+        k: int = 2,
+        p: float = 2,
+        ids: Any = None,
+        radius: float | None = None,
+        distance_metric: str = "euclidean",
+        **kwargs: Any,
+    ) -> Any:
         """Build from the points or centroids of a shapefile."""
-        return cls(centroids(_tables.read_shapefile(filepath).geometry), *args, **kwargs)
+        options = {"ids": ids, "radius": radius, "distance_metric": distance_metric}
+        return cls(get_points_array_from_shapefile(filepath), k=k, p=p, **options, **kwargs)
 
     @classmethod
     def from_dataframe(
@@ -157,19 +185,11 @@ class KNN(_FromPoints, _KNNBase):
     ) -> Any:
         """Build from the points or centroids of a GeoDataFrame."""
         kwargs["ids"] = _listed(_tables.frame_ids(df, ids, use_index))
-        return cls(_frame_points(df, geom_col), *args, **kwargs)
+        return cls(frame_points(df, geom_col), *args, **kwargs)
 
 
 def _listed(ids: Any) -> Any:
     return ids.tolist() if hasattr(ids, "tolist") else ids
-
-
-def _frame_points(frame: Any, geom_col: str | None) -> Floats:
-    shapes = _tables.geometries(frame, geom_col)
-    if shapes.dtype == object and not hasattr(shapes.iloc[0], "geom_type"):
-        # libpysal's own shapes: its points are pairs, and the others have a pair as `centroid`.
-        return np.array([tuple(getattr(shape, "centroid", shape)) for shape in shapes])
-    return centroids(shapes)
 
 
 class DistanceBand(_FromPoints, _BandBase):
@@ -197,7 +217,7 @@ class DistanceBand(_FromPoints, _BandBase):
             fall_through(self, _BandBase, option, data, threshold, p, alpha, *rest)
             return
         self.p, self.threshold, self.binary, self.build_sp = p, threshold, binary, build_sp
-        self.alpha, index = finite_number(alpha, "alpha"), self._index(data)
+        self.alpha, index = alpha if binary else finite_number(alpha, "alpha"), self._index(data)
         if not threshold >= 0:
             raise InputError(f"threshold must be a distance of zero or more, not {threshold!r}.")
         lengths = lengths_within(index, threshold, by_squares=build_sp)
@@ -211,6 +231,11 @@ class DistanceBand(_FromPoints, _BandBase):
         return sparse.csr_matrix(
             self._lengths > 0 if self.binary else self._lengths, None, float, True
         )
+
+    @classmethod
+    def from_array(cls, array: Any, threshold: float, *args: Any, **kwargs: Any) -> Any:
+        """Build from coordinates; the same as calling the class."""
+        return cls(array, threshold, *args, **kwargs)
 
     @classmethod
     def from_shapefile(
@@ -232,4 +257,4 @@ class DistanceBand(_FromPoints, _BandBase):
     ) -> Any:
         """Build from the points or centroids of a GeoDataFrame."""
         ids = _listed(_tables.frame_ids(df, ids, use_index))
-        return cls(_frame_points(df, geom_col), threshold, ids=ids, **kwargs)
+        return cls(frame_points(df, geom_col), threshold, ids=ids, **kwargs)
