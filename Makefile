@@ -2,12 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 # Extra options for the build of the package, such as -Csetup-args=-Dwerror=true.
 BUILD_OPTIONS ?=
+# How much slower than its baseline a microbenchmark may be.
+SLOWDOWN ?= 25%
 
 BIN := $(abspath $(VENV))/bin
 PIP := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile
+MICROBENCH := "$(BIN)/python" -m pytest bench/micro --benchmark-storage=bench/results/micro \
+	--benchmark-columns=min,median,rounds --benchmark-sort=name
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test lint sanitize races oldest cross latency fuzz docs pictures bench microbench clean
+.PHONY: demo test lint sanitize races oldest cross latency fuzz docs pictures bench microbench \
+	microbench-save microbench-compare clean
 
 demo: $(VENV)/.has-package $(VENV)/.has-demo
 	"$(BIN)/python" -m arealfast.demo
@@ -50,8 +55,14 @@ pictures: $(VENV)/.has-package $(VENV)/.has-test
 bench: $(VENV)/.has-package $(VENV)/.has-bench
 	"$(BIN)/python" -m bench run $(ARGS)
 
-microbench: $(VENV)/.has-package $(VENV)/.has-bench
-	"$(BIN)/python" -m bench.kernels $(ARGS)
+microbench: $(VENV)/.has-package $(VENV)/.has-microbench
+	$(MICROBENCH) $(ARGS)
+
+microbench-save: $(VENV)/.has-package $(VENV)/.has-microbench
+	$(MICROBENCH) --benchmark-save=baseline $(ARGS)
+
+microbench-compare: $(VENV)/.has-package $(VENV)/.has-microbench
+	$(MICROBENCH) --benchmark-compare --benchmark-compare-fail=min:$(SLOWDOWN) $(ARGS)
 
 clean:
 	rm -rf build dist $(VENV)/.has-package

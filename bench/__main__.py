@@ -3,19 +3,19 @@
 import argparse
 import datetime
 import fnmatch
-import json
 import os
-import signal
 import sys
 from pathlib import Path
 
-from bench.harness import report, scaling
+from bench.harness import report
 from bench.harness.cases import is_faulty, run_case
-from bench.harness.processes import Settings
+from bench.harness.processes import Settings, add_cap_options, unwind_on_terminate
 from bench.harness.store import saved_inputs
-from bench.harness.workload import Ours, discover
+from bench.harness.workload import NoResultError, discover
+from bench.page import rows, tables
 
 HERE = Path(__file__).parent
+PUBLISHED = HERE / "published.json"
 
 
 def make_parser():
@@ -24,37 +24,51 @@ def make_parser():
     commands.add_parser("list", help="show the workloads")
     run = commands.add_parser("run", help="run workloads")
     inputs = commands.add_parser("inputs", help="only make and save the inputs of workloads")
-    merge = commands.add_parser("merge", help="join saved results; later files win")
     for command in (run, inputs):
         command.add_argument("names", nargs="*", help="workloads or patterns (default: all)")
         sizes = command.add_mutually_exclusive_group()
         sizes.add_argument("--size", type=int, action="append", help="may be repeated")
         sizes.add_argument("--small", action="store_true", help="each workload's small size")
+        sizes.add_argument(
+            "--page",
+            nargs="*",
+            choices=[*rows.TABLES, "picture"],
+            help="what the manual shows, or only these of its tables",
+        )
         data = os.environ.get("AREALFAST_BENCH_DATA", HERE / "data")
         command.add_argument("--data", type=Path, default=data, help="where inputs are kept")
     run.add_argument("--only", action="append", help='a contender, or "ours"; may be repeated')
-    for option, default, text in [
-        ("--timeout", Settings.timeout, "seconds for each process"),
-        ("--gigabytes", Settings.gigabytes, "memory for each process"),
-        ("--repeat-seconds", Settings.repeat_seconds, "how long to go on repeating"),
-    ]:
-        run.add_argument(option, type=float, default=default, help=f"{text} (default {default:g})")
-    merge.add_argument("files", type=Path, nargs="+")
-    merge.add_argument("--plot", type=Path, help="a picture of time and memory against size")
+    add_cap_options(run, Settings)
     stamp = datetime.datetime.now().strftime("%Y%m%d-%H%M%S")
-    for command, default in ((run, HERE / "results" / f"{stamp}.json"), (merge, None)):
-        command.add_argument("--out", type=Path, default=default, help="JSON; Markdown goes beside")
+    run.add_argument("--out", type=Path, default=HERE / "results" / f"{stamp}.json")
+    run.add_argument("--resume", action="store_true", help="keep the sound cases that --out has")
+    for name, text in [
+        ("show", "print every contender's figures"),
+        ("targets", "print the figures beside their targets and goals"),
+        ("publish", "rewrite the manual's tables and picture"),
+    ]:
+        commands.add_parser(name, help=text).add_argument(
+            "files",
+            type=Path,
+            nargs="*",
+            default=[PUBLISHED],
+            help="saved results, of which later ones win (default: the published ones)",
+        )
     return parser
 
 
 def chosen_cases(options, workloads):
+    """Return (workload, size, the contenders to leave out) for each case."""
     names = []
     for pattern in options.names or ["*"]:
         if not (matches := fnmatch.filter(workloads, pattern)):
             sys.exit(f"No workload matches {pattern!r}. They are: {', '.join(workloads)}.")
         names += matches
+    if options.page is not None:
+        wanted = tables.wanted(options.page or [*rows.TABLES, "picture"]).items()
+        return [(workloads[name], size, less) for (name, size), less in wanted if name in names]
     return [
-        (workload, size)
+        (workload, size, ())
         for workload in map(workloads.get, dict.fromkeys(names))
         for size in ([workload.small] if options.small else options.size or workload.sizes)
     ]
@@ -62,43 +76,63 @@ def chosen_cases(options, workloads):
 
 def run(options, workloads):
     settings = Settings(options.data, options.timeout, options.gigabytes, options.repeat_seconds)
-    chosen = chosen_cases(options, workloads)
-    known = {"ours"} | {c.name for workload, _ in chosen for c in workload.contenders}
-    if unknown := set(options.only or ()) - known:
+    chosen, only = chosen_cases(options, workloads), set(options.only or ())
+    known = {"ours"} | {c.name for workload, *_ in chosen for c in workload.contenders}
+    if unknown := only - known:
         sys.exit(f"No contender is named {unknown.pop()!r}. They are: {', '.join(sorted(known))}.")
+    saved = report.read([options.out]) if options.resume and options.out.exists() else {}
     cases, faulty = [], False
-    for workload, size in chosen:
-        only = options.only
-        if only and "ours" in only:
-            only = only + [c.name for c in workload.contenders if isinstance(c, Ours)]
-        cases.append(run_case(workload, size, settings, only))
-        faulty |= is_faulty(workload, cases[-1])
-        # After each case, so that an interrupted run keeps what it finished.
-        report.write(report.summarise(cases, workloads), options.out)
-    print(report.markdown(report.summarise(cases, workloads)))
-    print(f"Saved in {options.out.with_suffix('.json')}", file=sys.stderr)
+    for workload, size, less in chosen:
+        if (case := saved.get((workload.name, size))) is None or is_faulty(workload, case):
+            names = {c.name for c in workload.contenders} - set(less)
+            if only:
+                names = {n for n in names if n in only or ("ours" in only and workload.is_ours(n))}
+            case = saved[workload.name, size] = run_case(workload, size, settings, names)
+            # After each case, so that an interrupted run keeps what it finished.
+            report.write(saved.values(), options.out)
+        cases.append(case)
+        faulty |= is_faulty(workload, case)
+    print(report.contenders(cases), report.targets(cases, workloads), sep="\n\n", end="\n\n")
+    print(report.conditions(cases))
+    print(f"Saved in {options.out}", file=sys.stderr)
     return int(faulty)
 
 
-def merge(options, workloads):
-    cases = [case for path in options.files for case in json.loads(path.read_text())["cases"]]
-    results = report.summarise(cases, workloads)
-    if options.out:
-        report.write(results, options.out)
-    print(report.markdown(results))
-    if options.plot:
-        if (picture := scaling.figure(results["cases"], workloads)) is None:
-            sys.exit("There is nothing to plot. Run a workload at three sizes or more.")
-        picture.savefig(options.plot, dpi=90)
-
-
-def make_inputs(options, workloads):
-    for workload, size in chosen_cases(options, workloads):
-        saved_inputs(workload.inputs, workload.small, options.data)
-        print(saved_inputs(workload.inputs, size, options.data))
+def saved_cases(options):
+    try:
+        return report.read(options.files)
+    except FileNotFoundError as error:
+        sys.exit(f"There are no results in {error.filename}. `python -m bench run` saves some.")
 
 
 def show(options, workloads):
+    cases = saved_cases(options).values()
+    print(report.contenders(cases), report.conditions(cases), sep="\n\n")
+
+
+def show_targets(options, workloads):
+    print(report.targets(saved_cases(options).values(), workloads))
+
+
+def publish(options, workloads):
+    cases = saved_cases(options)
+    absent = tables.publish(cases, workloads, HERE.parent)
+    report.write([cases[key] for key in sorted(cases)], PUBLISHED)
+    for row in absent:
+        print(f"Left out, for want of a sound result: {row.workload} {row.size}", file=sys.stderr)
+    return int(bool(absent))
+
+
+def make_inputs(options, workloads):
+    for workload, size, _ in chosen_cases(options, workloads):
+        try:
+            saved_inputs(workload.inputs, workload.small, options.data)
+            print(saved_inputs(workload.inputs, size, options.data))
+        except NoResultError as error:
+            print(f"{workload.name}: {' '.join(error.args)}", file=sys.stderr)
+
+
+def list_workloads(options, workloads):
     for name, workload in workloads.items():
         contenders = ", ".join(contender.name for contender in workload.contenders)
         print(f"{name}: {workload.description}\n    sizes {list(workload.sizes)}; {contenders}")
@@ -106,11 +140,17 @@ def show(options, workloads):
 
 def main(arguments=None):
     options = make_parser().parse_args(arguments)
-    commands = {"list": show, "run": run, "inputs": make_inputs, "merge": merge}
+    commands = {
+        "list": list_workloads,
+        "run": run,
+        "inputs": make_inputs,
+        "show": show,
+        "targets": show_targets,
+        "publish": publish,
+    }
     return commands[options.command](options, discover())
 
 
 if __name__ == "__main__":
-    # Unwinding ends the running contender, which is in a process group of its own.
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    unwind_on_terminate()
     sys.exit(main())

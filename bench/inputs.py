@@ -22,6 +22,14 @@ def links(rows, columns, n):
     return matrix
 
 
+def without_diagonal(matrix):
+    return sparse.csr_array(sparse.triu(matrix, 1) + sparse.tril(matrix, -1))
+
+
+def z_scores(values):
+    return (values - values.mean(axis=0)) / values.std(axis=0)
+
+
 def rook_graph(rows, columns=None):
     sides = columns or rows, rows
     paths = (sparse.diags_array([np.ones(side - 1)] * 2, offsets=[-1, 1]) for side in sides)
@@ -100,10 +108,13 @@ def voronoi_map(n):
 
 
 def polygons(data):
-    """Return the cells of a `voronoi_map` as a GeoDataFrame."""
+    """Return the cells of a `voronoi_map`, or shapes in well-known binary, as a GeoDataFrame."""
     import geopandas
     import shapely
 
+    if "wkb" in data:
+        texts = [part.tobytes() for part in np.split(data["wkb"], data["wkb_ends"][:-1])]
+        return geopandas.GeoDataFrame(geometry=shapely.from_wkb(texts))
     offsets = data["ring_starts"], np.arange(len(data["ring_starts"]))
     cells = shapely.from_ragged_array(shapely.GeometryType.POLYGON, data["vertices"], offsets)
     return geopandas.GeoDataFrame(geometry=cells)

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from bench.harness.processes import measure
-from bench.harness.workload import Ours
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
 
@@ -46,7 +45,9 @@ def _compare(workload, pair, measurements, answers):
             return measurement["status"], measurement["detail"], None
     mine, theirs = (answers[name] for name in pair)
     shared = [key for key in workload.agree if key in mine and key in theirs]
-    if not shared and not isinstance(workload.contender(pair[1]), Ours):
+    if workload.is_ours(pair[1]) and workload.contender(pair[1]).yardstick:
+        shared = []
+    elif not shared and not workload.is_ours(pair[1]):
         return "disagrees", "no answer in common", None
     faults = [
         _disagreement(key, mine[key], theirs[key])
@@ -59,6 +60,20 @@ def _compare(workload, pair, measurements, answers):
     return "ok", f"agree on {', '.join(shared)}" if shared else "different work", other_cost / cost
 
 
+def _refuse_unchecked(workload, measurements, answers):
+    """Withdraw each time of ours that has neither a check nor a peer's answer to be held to."""
+    answered = {
+        ours
+        for ours, other in workload.pairs()
+        if not workload.is_ours(other) and answers.get(other) is not None
+    }
+    for name, measurement in measurements.items():
+        unchecked = workload.is_ours(name) and not workload.contender(name).check
+        if unchecked and name not in answered and measurement["status"] == "ok":
+            detail = "no peer answered, and it has no check"
+            measurements[name] = {"name": name, "status": "unchecked", "detail": detail}
+
+
 def run_case(workload, size, settings, only=None):
     """Measure the contenders, or those named in `only`, and compare each pair that ran."""
     measurements, answers = {}, {}
@@ -69,6 +84,7 @@ def run_case(workload, size, settings, only=None):
             shown = f"{measurement['seconds']:.3g} s" if "seconds" in measurement else None
             label = f"{workload.name} {size} {contender.name}"
             print(f"{label}: {shown or measurement['status']}", file=sys.stderr)
+    _refuse_unchecked(workload, measurements, answers)
     comparisons = []
     for pair in workload.pairs():
         if all(name in measurements for name in pair):
@@ -89,12 +105,9 @@ def run_case(workload, size, settings, only=None):
 
 
 def is_faulty(workload, case):
-    """Tell whether answers disagreed, a contender crashed, or one of ours broke a cap."""
+    """Tell whether answers disagreed, a contender crashed, or one of ours has no valid time."""
     return any(comparison["status"] == "disagrees" for comparison in case["comparisons"]) or any(
         measurement["status"] == "failed"
-        or (
-            isinstance(workload.contender(name), Ours)
-            and measurement["status"] not in ("ok", "not tried")
-        )
+        or (workload.is_ours(name) and measurement["status"] not in ("ok", "not tried", "missing"))
         for name, measurement in case["measurements"].items()
     )

@@ -60,10 +60,10 @@ measure <- function(job) {
   source(job$script, local = script, chdir = TRUE)
   contender <- script[[job$run]]
   if (!is.null(job$warm_up)) run_once(contender, job$warm_up)
-  deadline <- now() + job$repeat_seconds
   first <- run_once(contender, job$inputs)
   peak <- peak_bytes()
   times <- first$seconds
+  deadline <- now() + job$repeat_seconds - first$seconds
   while (length(times) < job$repeats && now() < deadline) {
     times <- c(times, run_once(contender, job$inputs)$seconds)
   }

@@ -4,6 +4,7 @@ import gc
 import json
 import resource
 import time
+import traceback
 from importlib import metadata
 from pathlib import Path
 
@@ -52,16 +53,21 @@ def measure(job):
         return {"missing": error.name}
     if job["warm_up"]:
         run_once(contender, job["warm_up"])
-    deadline = time.perf_counter() + job["repeat_seconds"]
     seconds, answers = run_once(contender, job["inputs"])
     times, peak = [seconds], peak_bytes()
     np.savez("answers.npz", **answers)
     del answers
+    # Counted from here, slow imports cannot use up the repeats.
+    deadline = time.perf_counter() + job["repeat_seconds"] - seconds
     while len(times) < job["repeats"] and time.perf_counter() < deadline:
         times.append(run_once(contender, job["inputs"])[0])
     if contender.check:
         with np.load("answers.npz") as saved:
-            contender.check(store.load(Path(job["inputs"])), dict(saved))
+            try:
+                contender.check(store.load(Path(job["inputs"])), dict(saved))
+            except AssertionError as error:
+                line = traceback.extract_tb(error.__traceback__)[-1].line
+                return {"wrong": " ".join(str(error).split())[:400] or line}
     return {"times": times, "peak_bytes": peak, "versions": versions}
 
 

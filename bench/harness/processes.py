@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.harness.store import saved_inputs
-from bench.harness.workload import RPeer
+from bench.harness.workload import NoResultError, RPeer
 
 _OUT_OF_MEMORY = re.compile("MemoryError|bad_alloc|cannot allocate|out of memory", re.IGNORECASE)
 
@@ -29,10 +29,23 @@ class Settings:
     repeat_seconds: float = 3.0
     repeats: int = 25
     package: str = "bench.workloads"
+    show_crashes: bool = True
 
 
-class NoResultError(Exception):
-    """Holds the status of a contender that gave no answer, and the details."""
+def add_cap_options(parser, defaults):
+    for option, default, text in [
+        ("--timeout", defaults.timeout, "seconds for each process"),
+        ("--gigabytes", defaults.gigabytes, "memory for each process"),
+        ("--repeat-seconds", defaults.repeat_seconds, "how long to go on repeating"),
+    ]:
+        parser.add_argument(
+            option, type=float, default=default, help=f"{text} (default {default:g})"
+        )
+
+
+def unwind_on_terminate():
+    """Unwinding ends the running contender, which is in a process group of its own."""
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
 
 
 def _cap_memory(gigabytes):
@@ -42,6 +55,12 @@ def _cap_memory(gigabytes):
     resource.setrlimit(
         resource.RLIMIT_DATA, (cap if hard == resource.RLIM_INFINITY else min(cap, hard), hard)
     )
+
+
+def _complaint(output):
+    """Return the last error that Python or R printed."""
+    errors = re.findall(r"^[\w.]*(?:Error|Exception)\b.*(?:\n  .*)?", output, re.MULTILINE)
+    return " ".join(errors[-1].split())[:200] if errors else None
 
 
 def _run_capped(command, folder, settings):
@@ -70,8 +89,9 @@ def _run_capped(command, folder, settings):
         output = (folder / "log").read_text(errors="replace")[-2000:].strip()
         if _OUT_OF_MEMORY.search(output):
             raise NoResultError("out of memory", f"over {settings.gigabytes:g} GB")
-        print(output, file=sys.stderr)
-        raise NoResultError("failed", f"exit status {code}")
+        if settings.show_crashes:
+            print(output, file=sys.stderr)
+        raise NoResultError("failed", _complaint(output) or f"exit status {code}")
 
 
 def _outcome(workload, contender, size, settings):
@@ -102,8 +122,9 @@ def _outcome(workload, contender, size, settings):
         (folder / "job.json").write_text(json.dumps(job))
         _run_capped(command, folder, settings)
         outcome = json.loads((folder / "outcome.json").read_text())
-        if "missing" in outcome:
-            raise NoResultError("missing", outcome["missing"])
+        for status in ("missing", "wrong"):
+            if status in outcome:
+                raise NoResultError(status, outcome[status])
         if isinstance(contender, RPeer):
             answers = dict(outcome["answers"])
             return outcome, {key: np.array(value, float) for key, value in answers.items()}
@@ -115,6 +136,8 @@ def measure(workload, contender, size, settings):
     """Return a contender's measurement, and its answers or None."""
     try:
         outcome, answers = _outcome(workload, contender, size, settings)
+        if workload.unconverged and (reason := workload.unconverged(answers)):
+            raise NoResultError("not converged", reason)
     except NoResultError as error:
         status, detail = error.args
         return {"name": contender.name, "status": status, "detail": detail}, None
@@ -125,6 +148,7 @@ def measure(workload, contender, size, settings):
         "times": outcome["times"],
         "peak_gb": outcome["peak_bytes"] and outcome["peak_bytes"] / 1e9,
         "versions": outcome["versions"],
+        "answers": {key: float(value) for key, value in answers.items() if value.ndim == 0},
     }
     if workload.per:
         measurement["units"] = float(answers[workload.per])

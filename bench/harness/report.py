@@ -1,96 +1,100 @@
-"""Results as JSON and as Markdown."""
+"""Results as JSON, and as Markdown tables of every contender and of the targets."""
 
 import json
 
-from bench.harness.targets import Faster, format_ratio
+from bench.harness.targets import Verdict, format_ratio
 
 
-def _ratio_judged(target, by_size):
-    return [target.size, *target.pair(by_size[target.size])] if isinstance(target, Faster) else None
-
-
-def summarise(cases, workloads):
+def latest(cases):
     """Keep the last case of each workload and size, whole, so that no ratio spans two runs."""
-    latest = {(case["workload"], case["size"]): case for case in cases}
-    targets = []
-    for name, workload in workloads.items():
-        by_size = {size: case for (of, size), case in latest.items() if of == name}
-        targets += [
-            {"workload": name, "aim": aim, "reached": reached, "verdict": verdict}
-            | {"ratio": _ratio_judged(target, by_size)}
-            for target in workload.targets
-            for aim, reached, verdict in target.judge(by_size.get)
-        ]
-    return {"cases": [latest[key] for key in sorted(latest)], "targets": targets}
+    return {(case["workload"], case["size"]): case for case in cases}
 
 
-def _table(header, rows):
+def read(paths):
+    return latest(case for path in paths for case in json.loads(path.read_text())["cases"])
+
+
+def replace_text(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".draft")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)
+
+
+def write(cases, path):
+    """Save a case on each line."""
+    replace_text(path, '{"cases": [\n' + ",\n".join(map(json.dumps, cases)) + "\n]}\n")
+
+
+def table(header, rows, aligned=True):
     lines = [header, ["---"] * len(header), *rows]
+    if aligned:
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)][:-1]
+        lines = [list(map(str.ljust, line, [*widths, 0])) for line in lines]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _figures(measurement, per):
-    if measurement["status"] != "ok":
-        return f"{measurement['name']}: {measurement['status']}"
-    seconds, peak = measurement["seconds"], measurement["peak_gb"]
-    time = f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
+def format_seconds(seconds):
+    if seconds < 0.0995:
+        return f"{1000 * seconds:.2g} ms"
+    return f"{seconds:,.0f} s" if seconds >= 9.95 else f"{seconds:#.2g} s"
+
+
+def figures(measurement, per=None):
+    """Return a finished measurement's time and memory."""
+    time, peak = format_seconds(measurement["seconds"]), measurement["peak_gb"]
     if per:
-        time += f" for {measurement['units']:,.0f} {per.replace('_', ' ')}"
-    return f"{measurement['name']}: {time}" + (f", {1000 * peak:,.0f} MB" if peak else "")
+        time += f" for {measurement['units']:,.0f}"
+    if not peak:
+        return time
+    return f"{time}, {peak:.1f} GB" if peak >= 0.9995 else f"{time}, {1000 * peak:.0f} MB"
 
 
-def _rows(case, targets):
-    start = [case["workload"], f"{case['size']:,}"]
-    figures = {name: _figures(m, case["per"]) for name, m in case["measurements"].items()}
-    verdicts = {
-        tuple(target["ratio"]): f"{target['aim']}: {target['verdict']}"
-        for target in targets
-        if target["ratio"] and target["workload"] == case["workload"]
-    }
-    alone = {name for name, m in case["measurements"].items() if m["status"] != "not tried"}
-    for comparison in case["comparisons"]:
-        if comparison["status"] == "not tried":
+def _rows(case):
+    comparisons = {comparison["other"]: comparison for comparison in case["comparisons"]}
+    for name, measurement in case["measurements"].items():
+        start, comparison = [case["workload"], f"{case['size']:,}", name], comparisons.get(name)
+        if measurement["status"] != "ok":
+            yield [*start, measurement["status"], "", measurement["detail"]]
             continue
-        pair, ratio = (comparison["ours"], comparison["other"]), comparison["ratio"]
-        result = format_ratio(ratio) if ratio else f"{comparison['status']}: {comparison['detail']}"
-        verdict = verdicts.get((case["size"], *pair), "")
-        yield [*start, *(figures[name] for name in pair), result, verdict]
-        alone -= set(pair)
-    for name in sorted(alone):
-        yield [*start, figures[name], "", case["measurements"][name].get("detail", ""), ""]
+        ratio = remark = ""
+        if comparison and comparison["ratio"]:
+            ratio = f"{format_ratio(comparison['ratio'])} {comparison['ours']}"
+            remark = comparison["detail"]
+        elif comparison and comparison["status"] == "disagrees":
+            remark = f"DISAGREES: {comparison['detail']}"
+        yield [*start, figures(measurement, case["per"]), ratio, remark]
 
 
-def markdown(results):
-    cases, targets = results["cases"], results["targets"]
-    header = ["workload", "size", "ours", "against", "ratio", "target (goal)"]
-    blocks = [_table(header, [row for case in cases for row in _rows(case, targets)])]
-    if limits := [target for target in targets if not target["ratio"]]:
-        keys = ["workload", "aim", "reached", "verdict"]
-        blocks.append(_table(keys, [[limit[key] for key in keys] for limit in limits]))
-    texts = {case["workload"]: case["description"] for case in cases}
-    checks = {
-        case["workload"]: f" Answers {comparison['detail']}."
-        for case in cases
-        for comparison in case["comparisons"]
-        if comparison["detail"].startswith("agree")
-    }
-    blocks.append("\n".join(f"- `{name}`: {texts[name]}{checks.get(name, '')}" for name in texts))
+def contenders(cases):
+    header = ["workload", "size", "contender", "time, memory", "times as long as", "remarks"]
+    return table(header, [row for case in cases for row in _rows(case)])
+
+
+def verdicts(cases, workloads):
+    found = latest(cases)
+    return [
+        (name, *verdict)
+        for name, workload in workloads.items()
+        for target in workload.targets
+        for verdict in target.judge(lambda size, name=name: found.get((name, size)))
+    ]
+
+
+def targets(cases, workloads):
+    return table(["workload", *Verdict._fields], verdicts(cases, workloads))
+
+
+def conditions(cases):
+    """Say when, where and with which versions the cases were measured."""
+    dates = {}
+    for case in cases:
+        dates.setdefault(case["machine"], set()).add(case["date"])
     versions = {
         f"{package} {version}"
         for case in cases
         for measurement in case["measurements"].values()
         for package, version in measurement.get("versions", {}).items()
     }
-    blocks += sorted({f"Measured on {case['date']}: {case['machine']}." for case in cases})
-    blocks.append(f"Versions: {', '.join(sorted(versions, key=str.lower))}.")
-    return "\n\n".join(blocks) + "\n"
-
-
-def write(results, path):
-    """Write the JSON to `path` and the Markdown beside it."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    texts = {".json": json.dumps(results, indent=1) + "\n", ".md": markdown(results)}
-    for suffix, text in texts.items():
-        draft = path.with_suffix(".draft")
-        draft.write_text(text)
-        draft.replace(path.with_suffix(suffix))
+    lines = [f"Measured on {' and '.join(sorted(days))}: {on}." for on, days in dates.items()]
+    return "\n".join([*lines, f"Versions: {', '.join(sorted(versions, key=str.lower))}."])

@@ -3,7 +3,6 @@
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
 _ROWS = (("seconds", "seconds"), ("peak_gb", "peak memory of the process, GB"))
-_LEAST_SIZES = 3
 
 
 def series(cases, workload):
@@ -18,17 +17,10 @@ def series(cases, workload):
 
 
 def figure(cases, workloads):
-    """Draw a column for each workload that was run at several sizes; None if there is none."""
+    """Draw a column for each workload, under the title that is its key."""
     from matplotlib.figure import Figure
 
-    columns = {name: series(cases, workload) for name, workload in workloads.items()}
-    columns = {
-        name: lines
-        for name, lines in columns.items()
-        if any(len(points) >= _LEAST_SIZES for points in lines.values())
-    }
-    if not columns:
-        return None
+    columns = {title: series(cases, workload) for title, workload in workloads.items()}
     picture = Figure(figsize=(3.4 * len(columns) + 0.4, 6), layout="constrained")
     grid = picture.subplots(2, len(columns), sharex=True, sharey="row", squeeze=False)
     for (title, lines), column in zip(columns.items(), grid.T, strict=True):

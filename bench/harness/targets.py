@@ -1,18 +1,27 @@
 """What a workload must reach.
 
-`judge(case_at)` gets a function from a size to its results and returns (aim, reached, verdict)
-rows, with none where the figures that it needs were not measured.
+`judge(case_at)` gets a function from a size to its results and yields a `Verdict` for each figure,
+and none where the figures that it needs were not measured.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
-def _verdict(met):
-    return "met" if met else "missed"
+class Verdict(NamedTuple):
+    measure: str
+    reached: str
+    target: str
+    goal: str
+    verdict: str
 
 
 def format_ratio(ratio):
-    return f"{ratio:,.0f}x" if ratio >= 100 else f"{ratio:.3g}x"
+    return f"{ratio:,.0f}x" if ratio >= 9.95 else f"{ratio:.2g}x"
+
+
+def _met(met):
+    return "met" if met else "missed"
 
 
 def _finished(case, name):
@@ -35,24 +44,24 @@ class Faster:
     goal: float | None = None
     ours: str | None = None
 
-    def pair(self, case):
-        return self.ours or case["ours"], self.than
+    def _shown(self, ratio):
+        return format_ratio(ratio if self.target >= 1 else 1 / ratio) if ratio else ""
 
     def judge(self, case_at):
         case = case_at(self.size)
-        if case is None:
-            return
-        aim = f"{self.target:.4g}x" + (f" ({self.goal:.4g}x)" if self.goal else "")
-        for comparison in case["comparisons"]:
-            if (comparison["ours"], comparison["other"]) != self.pair(case):
+        for comparison in case["comparisons"] if case else ():
+            ours, other, ratio = (comparison[key] for key in ("ours", "other", "ratio"))
+            if (ours, other) != (self.ours or case["ours"], self.than):
                 continue
-            ratio = comparison["ratio"]
             if ratio is None:
-                yield aim, "no ratio", "unknown"
+                verdict = comparison["status"]
             elif self.goal and ratio >= self.goal:
-                yield aim, format_ratio(ratio), "goal met"
+                verdict = "goal met"
             else:
-                yield aim, format_ratio(ratio), _verdict(ratio >= self.target)
+                verdict = _met(ratio >= self.target)
+            relation = "faster than" if self.target >= 1 else "takes the time of"
+            figures = map(self._shown, (ratio, self.target, self.goal))
+            yield Verdict(f"at {self.size:,}, {ours} {relation} {other}", *figures, verdict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,8 +79,12 @@ class Limit:
             return
         for key, limit, unit in (("seconds", self.seconds, "s"), ("peak_gb", self.gigabytes, "GB")):
             if limit is not None:
-                aim = f"{measurement['name']} at {self.size:,}: within {limit:g} {unit}"
-                yield aim, f"{measurement[key]:.3g} {unit}", _verdict(measurement[key] <= limit)
+                reached, measure = (
+                    measurement[key],
+                    f"at {self.size:,}, {measurement['name']} needs",
+                )
+                figures = f"{reached:.3g} {unit}", f"{limit:g} {unit}"
+                yield Verdict(measure, *figures, "", _met(reached <= limit))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,5 +100,6 @@ class Growth:
         if before and after:
             factor = after["seconds"] / before["seconds"]
             span = " to ".join(f"{size:,}" for size in self.sizes)
-            aim = f"{after['name']} from {span}: at most {self.at_most:g}x the time"
-            yield aim, format_ratio(factor), _verdict(factor <= self.at_most)
+            measure = f"from {span}, the time of {after['name']} grows"
+            figures = format_ratio(factor), format_ratio(self.at_most)
+            yield Verdict(measure, *figures, "", _met(factor <= self.at_most))

@@ -11,9 +11,14 @@ import numpy as np
 from bench.harness.targets import Faster, Growth, Limit
 
 
+class NoResultError(Exception):
+    """Holds the status of a contender that gave no answer, and the details."""
+
+
 @dataclass(frozen=True)
 class Contender:
     name: str
+    """A peer's is its package's, and after a hyphen anything that tells its settings apart."""
     run: Callable | str
     _: KW_ONLY
     packages: Sequence[str]
@@ -23,7 +28,10 @@ class Contender:
     largest: int | None = None
     """The size above which this contender is not tried."""
     check: Callable | None = None
-    """A function of (data, answers) that raises if they are wrong. It is not timed."""
+    """A function of (data, answers) that asserts that they are right. It is not timed.
+
+    One of ours needs it wherever no peer gives the same answers.
+    """
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,8 @@ class Ours(Contender):
     """`run(data, clock)` does its work inside `with clock:` and returns a dict of answers."""
 
     packages: Sequence[str] = field(default=("arealfast", "numpy", "scipy"), kw_only=True)
+    yardstick: bool = field(default=False, kw_only=True)
+    """It does other work, to measure the first by, so their answers are not compared."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +85,8 @@ class Workload:
     """The power of the size that gives the number of sites."""
     per: str | None = None
     """An answer that times are divided by before ratios are taken, such as effective samples."""
+    unconverged: Callable[[Mapping], str | None] | None = None
+    """Says why a contender's answers show that it stopped too early, if they do."""
 
     def __post_init__(self):
         if not isinstance(self.contenders[0], Ours):
@@ -89,6 +101,9 @@ class Workload:
                 return contender
         raise ValueError(f"{self.name} has no contender named {name!r}.")
 
+    def is_ours(self, name):
+        return isinstance(self.contender(name), Ours)
+
     def pairs(self):
         """List (ours, other) by name: as the targets pair them, and otherwise with the first."""
         first, *others = (contender.name for contender in self.contenders)
@@ -98,10 +113,10 @@ class Workload:
 
 
 def discover(package="bench.workloads"):
-    """Return the workloads of every module in a package, by name."""
-    found = {}
-    for module in pkgutil.iter_modules(importlib.import_module(package).__path__, f"{package}."):
-        for workload in getattr(importlib.import_module(module.name), "WORKLOADS", ()):
+    """Return the workloads of a module, or of every module in a package, by name."""
+    found, path = {}, getattr(importlib.import_module(package), "__path__", [])
+    for module in [package, *(each.name for each in pkgutil.iter_modules(path, f"{package}."))]:
+        for workload in getattr(importlib.import_module(module), "WORKLOADS", ()):
             if found.setdefault(workload.name, workload) is not workload:
                 raise ValueError(f"Two workloads are named {workload.name!r}.")
     return found

@@ -1,7 +1,7 @@
 """The samplers against PyMC, in effective draws of the worst-mixing parameter, warm-up included.
 
 PyMC runs through nutpie, its fastest sampler for processors, with compilation left off the clock.
-Its runs are short because they are slow, and spend a smaller share on warm-up than ours.
+Each side must converge by the rule of Vehtari and others (2021), or it gets no ratio.
 """
 
 import warnings
@@ -14,6 +14,7 @@ from bench import Faster, Growth, Ours, Peer, Workload, inputs
 CHAINS = 2
 PYMC = ["pymc", "nutpie", "arviz"]
 BETA_SD = 10.0
+LEAST_EFFECTIVE_SAMPLES, LARGEST_R_HAT = 400, 1.01
 
 
 def answers(draws):
@@ -26,9 +27,17 @@ def answers(draws):
     columns = np.moveaxis(np.dstack(draws), 2, 0)
     return {
         "effective_samples": min(float(arviz.ess(x, method="bulk")) for x in columns),
+        "r_hat": max(float(arviz.rhat(x)) for x in columns),
         "means": np.array([mean_and_error(x) for x in columns]),
         "variances": np.array([mean_and_error((x - x.mean()) ** 2) for x in columns]),
     }
+
+
+def unconverged(answers):
+    count, r_hat = answers["effective_samples"], answers["r_hat"]
+    if count >= LEAST_EFFECTIVE_SAMPLES and r_hat <= LARGEST_R_HAT:
+        return None
+    return f"{count:.0f} effective samples, R-hat {r_hat:.3f}"
 
 
 def within_monte_carlo_error(ours, theirs):
@@ -65,7 +74,7 @@ def geostatistical_ours(data, clock):
     priors = {"beta_prior": (0, BETA_SD**2), "sigma2_prior": stats.invgamma(2, scale=1)}
     with clock:
         model = bayes.Geostatistical(data["y"], data["X"], data["points"], **priors)
-        draws = model.sample(chains=CHAINS, rng=0).draws
+        draws = model.sample(2000, chains=CHAINS, rng=0).draws
     return answers([draws[name] for name in ("beta", "sigma2", "range")])
 
 
@@ -79,7 +88,7 @@ def geostatistical_pymc(data, clock):
         length = pm.Uniform("range", 0, float(data["top"]))
         covariance = sigma2 * pm.math.exp(-cdist(data["points"], data["points"]) / length)
         pm.MvNormal("y", beta[0] + data["X"] @ beta[1:], cov=covariance, observed=data["y"])
-    return sample_pymc(model, ["beta", "sigma2", "range"], 70, 130, clock)
+    return sample_pymc(model, ["beta", "sigma2", "range"], 300, 2000, clock)
 
 
 def scaled_root(graph):
@@ -129,7 +138,7 @@ def bym2_ours(data, clock):
             data["y"], data["X"], w, True, "poisson", "bym2", data["offset"],
             beta_prior=(0, BETA_SD**2),
         )  # fmt: skip
-        draws = model.sample(5000 if w.n <= 100 else 1000, chains=CHAINS, rng=0).draws
+        draws = model.sample(5000 if w.n <= 100 else 2000, chains=CHAINS, rng=0).draws
     return answers([draws[name] for name in bym2_answers(data)])
 
 
@@ -149,7 +158,7 @@ def bym2_pymc(data, clock):
         effect = pm.Deterministic("effect", sigma * mixed)
         predictor = data["offset"] + beta[0] + data["X"] @ beta[1:] + effect
         pm.Poisson("y", pm.math.exp(predictor), observed=data["y"])
-    return sample_pymc(model, bym2_answers(data), 500, 5000 if n <= 100 else 2000, clock)
+    return sample_pymc(model, bym2_answers(data), 500, 5000 if n <= 100 else 15_000, clock)
 
 
 def noisy_waves(n):
@@ -162,8 +171,25 @@ def vecchia(data, clock):
 
     model = bayes.Geostatistical(data["y"], None, data["points"], neighbors=15, nugget=True)
     with warnings.catch_warnings(action="ignore", category=ArealWarning), clock:
-        model.sample(50, 0, 1, rng=0)
-    return {}
+        draws = model.sample(50, 0, 1, rng=0).draws
+    last = {name: draws[name][0, -1] for name in ("beta", "sigma2", "range", "nugget")}
+    return last | {"llf": model.loglike(**last), "order": model._stored, "sets": model._neighbors}
+
+
+def check_vecchia(data, answers):
+    """The last draw has found the noise, and its likelihood is a product of conditional normals."""
+    noise, nugget = data["y"] - np.sin(9 * data["points"]).sum(axis=1), answers["nugget"]
+    np.testing.assert_allclose(nugget, noise.var(), 6 * np.sqrt(2 / len(noise)))
+    places = (data["points"] @ [1, 1j])[answers["order"]]
+    residuals, llf = (data["y"] - answers["beta"])[answers["order"]], 0
+    with_own = np.column_stack([answers["sets"], np.arange(len(places))])
+    for sets in np.array_split(with_own, 20):
+        z, used = places[sets], sets >= 0
+        S = answers["sigma2"] * np.exp(-np.abs(z[:, None] - z[..., None]) / answers["range"])
+        L = np.linalg.cholesky(S * used[:, None] * used[..., None] + nugget * np.eye(sets.shape[1]))
+        white = np.linalg.solve(L, residuals[sets, None])[:, -1, 0]
+        llf -= np.sum(white**2 + np.log(2 * np.pi * L[:, -1, -1] ** 2)) / 2
+    np.testing.assert_allclose(answers["llf"], llf, 1e-9)
 
 
 def against_pymc(name, description, make, small, size, ours, theirs, target):
@@ -177,6 +203,7 @@ def against_pymc(name, description, make, small, size, ours, theirs, target):
         agree={"means": within_monte_carlo_error, "variances": within_monte_carlo_error},
         targets=[Faster(than="pymc", size=size, target=10, goal=30)] if target else [],
         per="effective_samples",
+        unconverged=unconverged,
     )
 
 
@@ -184,12 +211,12 @@ WORKLOADS = [
     against_pymc(
         "bayes-geostatistical",
         "The exact geostatistical model with an exponential covariance.",
-        gaussian_process, 60, 500, geostatistical_ours, geostatistical_pymc, target=True,
+        gaussian_process, 60, 150, geostatistical_ours, geostatistical_pymc, target=True,
     ),
     against_pymc(
         "bayes-bym2",
         "Poisson BYM2 on a Delaunay graph.",
-        disease_map, 150, 3000, bym2_ours, bym2_pymc, target=True,
+        disease_map, 100, 1000, bym2_ours, bym2_pymc, target=True,
     ),
     against_pymc(
         "bayes-north-carolina",
@@ -202,7 +229,7 @@ WORKLOADS = [
         inputs=noisy_waves,
         small=1000,
         sizes=[10_000, 100_000],
-        contenders=[Ours("arealfast", vecchia)],
+        contenders=[Ours("arealfast", vecchia, check=check_vecchia)],
         agree={},
         targets=[Growth(sizes=(10_000, 100_000), at_most=13)],
     ),

@@ -132,7 +132,7 @@ WORKLOADS = [
         small=40,
         sizes=[316, 1000],
         dimensions=2,
-        contenders=[_ours("arealfast"), Ours("plain", partial(fits.fit_ours, "SAR"))],
+        contenders=[_ours("arealfast"), fits.PLAIN],
         agree={},
         targets=[
             Faster(than="plain", size=1000, target=1 / 50, goal=1 / 25),

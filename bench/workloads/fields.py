@@ -45,10 +45,11 @@ def precision_spectrum(side):
     return 1 - BINARY_RHO * np.add.outer(waves, waves)
 
 
-def check_power(draws, side, bands=8):
+def check_power(data, answers, bands=8):
     """In each band of eigenvalues, the whitened sine transform must have a mean square of one."""
     from scipy.fft import dstn
 
+    draws, side = answers["draws"], data["side"]
     spectrum = precision_spectrum(side).ravel()
     power = sum(dstn(draw.reshape(side, side), 1, norm="ortho").ravel() ** 2 for draw in draws)
     for band in np.array_split((power * spectrum)[np.argsort(spectrum)] / len(draws), bands):
@@ -60,9 +61,7 @@ def sample(data, clock):
 
     with clock:
         w = af.Weights.lattice((data["side"],) * 2)
-        draws = af.CARField(w, BINARY_RHO).sample(10, rng=0)
-    check_power(draws, data["side"])
-    return {"mean": draws.mean()}
+        return {"draws": af.CARField(w, BINARY_RHO).sample(10, rng=0)}
 
 
 WORKLOADS = [
@@ -90,7 +89,7 @@ WORKLOADS = [
         inputs=lattice_and_vector,
         small=50,
         sizes=[1000],
-        contenders=[Ours("arealfast", sample)],
+        contenders=[Ours("arealfast", sample, check=check_power)],
         agree={},
         targets=[Limit(size=1000, seconds=5)],
     ),

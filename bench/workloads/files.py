@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from bench import Limit, Ours, Peer, Workload, equal, inputs
-from bench.workloads.graphs import answer
+from bench.workloads.graphs import answer, has_the_graph
 
 FORMATS = ("gwt", "csv", "parquet", "swm", "inla", "bugs", "mtx", "npz")
 
@@ -32,7 +32,12 @@ def ours(format, data, clock):
     path = saved(data, format)
     with clock:
         w = af.Weights.read(path)
-    return answer(w.sparse)
+    return answer(w.sparse) | {"weights": w.sparse.data}
+
+
+def as_written(format, data, answers):
+    has_the_graph(data, answers)
+    np.testing.assert_array_equal(answers["weights"], 1 if format == "inla" else data["graph"].data)
 
 
 def libpysal_parquet(data, clock):
@@ -54,7 +59,10 @@ WORKLOADS = [
         inputs=weighted_graph,
         small=1000,
         sizes=[1_000_000],
-        contenders=[Ours("arealfast", partial(ours, format)), *PEERS.get(format, [])],
+        contenders=[
+            Ours("arealfast", partial(ours, format), check=partial(as_written, format)),
+            *PEERS.get(format, []),
+        ],
         agree={"indptr": equal, "indices": equal},
         targets=[Limit(size=1_000_000, seconds=1)],
     )

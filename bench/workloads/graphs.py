@@ -16,30 +16,35 @@ def answer(matrix):
     return {"indptr": matrix.indptr, "indices": matrix.indices}
 
 
-def our_contiguity(data, clock):
+def has_the_graph(data, answers):
+    for key, expected in answer(data["graph"]).items():
+        np.testing.assert_array_equal(answers[key], expected, key)
+
+
+def our_contiguity(data, clock, **options):
     import arealfast as af
 
     frame = inputs.polygons(data)
     with clock:
-        w = af.Weights.contiguity(frame)
+        w = af.Weights.contiguity(frame, **options)
     return answer(w.sparse)
 
 
-def libpysal_contiguity(data, clock):
+def libpysal_contiguity(data, clock, rook=False):
     from libpysal.graph import Graph
 
     frame = inputs.polygons(data)
     with clock:
-        graph = Graph.build_contiguity(frame, rook=False)
+        graph = Graph.build_contiguity(frame, rook=rook)
     return answer(graph.sparse)
 
 
-def pygeoda_contiguity(data, clock):
+def pygeoda_contiguity(data, clock, rook=False):
     import pygeoda
 
     frame = inputs.polygons(data)
     with clock:
-        w = pygeoda.queen_weights(pygeoda.open(frame))
+        w = (pygeoda.rook_weights if rook else pygeoda.queen_weights)(pygeoda.open(frame))
     rows = [w.get_neighbors(site) for site in range(len(frame))]
     sites = np.repeat(np.arange(len(rows)), list(map(len, rows)))
     return answer(inputs.links(sites, np.concatenate(rows), len(rows)))
@@ -73,6 +78,17 @@ def scipy_knn(data, clock):
         tree = cKDTree(data["points"], balanced_tree=False)
         nearest = tree.query(data["points"], K + 1, workers=-1)[1]
     return {"indices": np.sort(nearest[:, 1:]).ravel()}
+
+
+def some_are_the_nearest(data, answers):
+    from scipy.spatial import cKDTree
+
+    points = data["points"]
+    sample = slice(None, None, len(points) // 10_000 + 1)
+    nearest = cKDTree(points, balanced_tree=False).query(points[sample], K + 1)[1]
+    np.testing.assert_array_equal(
+        answers["indices"].reshape(-1, K)[sample], np.sort(nearest[:, 1:])
+    )
 
 
 def gal_text(n):
@@ -113,7 +129,7 @@ def knn_workload(points):
         small=5000,
         sizes=[1_000_000, 10_000_000],
         contenders=[
-            Ours("arealfast", our_knn),
+            Ours("arealfast", our_knn, check=some_are_the_nearest),
             Peer("cKDTree", scipy_knn, packages=["scipy"], largest=1_000_000),
         ],
         agree={"indices": equal},
@@ -132,7 +148,7 @@ WORKLOADS = [
         small=1000,
         sizes=[100_000, 1_000_000],
         contenders=[
-            Ours("arealfast", our_contiguity),
+            Ours("arealfast", our_contiguity, check=has_the_graph),
             Peer("libpysal", libpysal_contiguity, packages=["libpysal"], largest=100_000),
             Peer("pygeoda", pygeoda_contiguity, packages=["pygeoda"], largest=100_000),
         ],

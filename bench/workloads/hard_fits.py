@@ -3,60 +3,15 @@
 A plain fit is a SAR at rho = 0.7 on a row-standardised rook lattice, from fresh weights.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy import sparse
 
-from bench import Faster, Growth, Limit, Ours, Workload, close, inputs
+from bench import Faster, Growth, Limit, Workload, close, inputs
 from bench.agreement import summit
 from bench.workloads import fits
 
-_ROLES = {
-    "SAR": ["ar"],
-    "CAR": ["car"],
-    "SMA": ["ma"],
-    "SpatialLag": ["lag"],
-    "SAC": ["lag", "ar"],
-    "SARMA": ["ar", "ma"],
-}
-
-
-def _fit(model, response, method, options, data, clock):
-    import arealfast as af
-
-    w = fits.fresh_weights(data)
-    with clock:
-        fit = getattr(af, model)(data[response], data["X"], w, **options).fit(method)
-        fit.summary()
-        answers = {"predictions": fit.predict().mean} if "missing" in options else {}
-        if model == "SpatialLag":
-            fit.impacts()
-    units = [fit.sigma2 if name == "nugget" else 1 for name in fit.spatial_params]
-    values, errors = (
-        np.divide([*d.values()], units) for d in (fit.spatial_params, fit.spatial_bse)
-    )
-    return answers | {
-        "llf": fit.llf,
-        "beta": fit.params,
-        "bse": fit.bse,
-        "values": values,
-        "errors": errors,
-    }
-
-
-def checked_fit(name, model, response="y", method="ml", **options):
-    """Make a contender whose answer is checked against SciPy's sparse LU."""
-    roles = _ROLES[model] + ["nugget"] * ("nugget" in options)
-
-    def check(data, answers):
-        summit.check(data["graph"], data[response], data["X"], answers, roles, method == "reml")
-
-    return Ours(name, partial(_fit, model, response, method, options), check=check)
-
-
-def _plain_fit(data, clock):
-    return fits.fit_ours("SAR", {key: data[key] for key in ("side", "X", "y")}, clock)
+# Near a bound the intercept is barely determined, and its error follows 1 / (1 - rho).
+_AGREE = fits.AGREE | {"beta": close(atol=1e-4), "bse": close(rtol=2e-3)}
 
 
 def _unfiltered(graph, rho, b):
@@ -127,7 +82,7 @@ def elevation(side):
     return {"graph": graph, "shape": heights.shape, "X": places, "y": heights.ravel().astype(float)}
 
 
-def _row(name, description, make, model, plain_fits, **options):
+def _row(name, description, make, model, plain_fits, peer=None, sizes=(316,), **options):
     """`plain_fits` has the target and the goal at each size."""
     targets = [
         Faster(than="plain", size=size, target=1 / target, goal=1 / goal)
@@ -140,20 +95,22 @@ def _row(name, description, make, model, plain_fits, **options):
         description=f"{description}, beside a plain fit of size x size sites.",
         inputs=make,
         small=45,
-        sizes=sorted({316, *plain_fits}),
+        sizes=sorted({*sizes, *plain_fits}),
         dimensions=2,
         contenders=[
-            checked_fit("arealfast", model, "y_hard", **options),
-            Ours("plain", _plain_fit),
+            fits.checked_fit("arealfast", model, "y_hard", **options),
+            fits.PLAIN,
+            *([fits.spatialreg(peer, largest=min(sizes))] if peer else []),
         ],
-        agree={},
+        # spatialreg takes the errors of a SAC's coefficients from differences of its likelihood.
+        agree=_AGREE if model != "SAC" else {"rho": close(atol=1e-4), "llf": close(rtol=1e-8)},
         targets=targets,
     )
 
 
 WORKLOADS = [
-    _row("hard-sar", "SAR at rho = 0.99", strong_sar, "SAR", {1000: (2, 1.5)}),
-    _row("hard-strong-car", "CAR at rho = 0.999", strong_car, "CAR", {316: (5, 2)}),
+    _row("hard-sar", "SAR at rho = 0.99", strong_sar, "SAR", {1000: (2, 1.5)}, "sar_supernodal"),
+    _row("hard-strong-car", "CAR at rho = 0.999", strong_car, "CAR", {316: (5, 2)}, "car_near_one"),
     _row(
         "hard-gaps",
         "SAR at rho = 0.9 with 10% missing, and predictions",
@@ -178,13 +135,14 @@ WORKLOADS = [
         {316: (50, 25)},
         nugget=True,
     ),
-    _row("hard-sac", "SAC at rho_error = 0.99", strong_sac, "SAC", {316: (20, 8)}),
+    _row("hard-sac", "SAC at rho_error = 0.99", strong_sac, "SAC", {316: (20, 8)}, "sac", [100]),
     _row(
         "hard-directed",
         "SAR at rho = 0.99 on 6 nearest neighbours",
         strong_directed,
         "SAR",
         {316: (15, 8)},
+        "sar_lu",
     ),
     Workload(
         name="elevation",
@@ -192,7 +150,7 @@ WORKLOADS = [
         inputs=elevation,
         small=40,
         sizes=[403],
-        contenders=[fits.SAR, fits.spatialreg("sar_near_one")],
+        contenders=[fits.REAL_SAR, fits.spatialreg("sar_near_one")],
         agree=fits.AGREE
         | {"rho": close(atol=2e-7), "beta": close(rtol=1e-3), "bse": close(rtol=2e-2)},
     ),

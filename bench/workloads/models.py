@@ -3,8 +3,7 @@
 import numpy as np
 
 from bench import Faster, Limit, Ours, Peer, Workload, close, inputs
-from bench.workloads.fits import fresh_weights
-from bench.workloads.hard_fits import checked_fit
+from bench.workloads.fits import PLAIN, at_summit, checked_fit, fit_answers, fresh_weights
 
 
 def moving_average_noise(side):
@@ -29,8 +28,14 @@ def many_responses(count):
 
 
 def _numbers(fits):
-    numbers = [(each.rho, each.rho_se, each.llf) for each in fits]
-    return dict(zip(("rho", "rho_se", "llf"), np.transpose(numbers), strict=True))
+    each = list(map(fit_answers, fits))
+    return {key: np.array([answers[key] for answers in each]) for key in each[0]}
+
+
+def _some_at_summit(data, answers):
+    for column in np.linspace(0, data["Y"].shape[1] - 1, 5, dtype=int):
+        own = {key: values[column] for key, values in answers.items()}
+        at_summit("SAR")(data | {"y": data["Y"][:, column]}, own)
 
 
 def fit_together(data, clock):
@@ -48,15 +53,6 @@ def fit_in_turn(data, clock):
     w, responses = fresh_weights(data), np.ascontiguousarray(data["Y"].T)
     with clock:
         return _numbers(af.SAR(y, data["X"], w).fit() for y in responses)
-
-
-def hard_car_ours(data, clock):
-    import arealfast as af
-
-    w = fresh_weights(data)
-    with clock:
-        found = af.CAR(data["y_gaps"], data["X"], w, nugget=True, missing="predict").fit("reml")
-    return {"llf": found.llf}
 
 
 def hard_car_dense(data, clock):
@@ -81,6 +77,8 @@ def hard_car_dense(data, clock):
     return {"llf": -found.fun / 2}
 
 
+_HARD_CAR = checked_fit("arealfast", "CAR", "y_gaps", "reml", nugget=True, missing="predict")
+
 WORKLOADS = [
     Workload(
         name="lag-sma",
@@ -89,13 +87,13 @@ WORKLOADS = [
         small=45,
         sizes=[1000],
         contenders=[
-            checked_fit("arealfast", "SAR"),
-            checked_fit("lag", "SpatialLag"),
+            PLAIN,
+            checked_fit("lag", "SpatialLag", impacts=True),
             checked_fit("sma", "SMA", "y_ma"),
         ],
         agree={},
         targets=[
-            Faster(ours=name, than="arealfast", size=1000, target=0.25) for name in ("lag", "sma")
+            Faster(ours=name, than="plain", size=1000, target=0.25) for name in ("lag", "sma")
         ],
     ),
     Workload(
@@ -105,7 +103,7 @@ WORKLOADS = [
         small=30,
         sizes=[316],
         contenders=[
-            checked_fit("arealfast", "CAR", "y_gaps", "reml", nugget=True, missing="predict"),
+            _HARD_CAR,
             checked_fit("sac", "SAC"),
             checked_fit("sarma", "SARMA"),
         ],
@@ -119,7 +117,10 @@ WORKLOADS = [
         inputs=many_responses,
         small=20,
         sizes=[1000],
-        contenders=[Ours("arealfast", fit_together), Ours("loop", fit_in_turn)],
+        contenders=[
+            Ours("arealfast", fit_together, check=_some_at_summit),
+            Ours("loop", fit_in_turn, check=_some_at_summit),
+        ],
         agree={"rho": close(atol=1e-7), "rho_se": close(rtol=1e-3), "llf": close(atol=1e-6)},
         targets=[Faster(than="loop", size=1000, target=20)],
     ),
@@ -127,10 +128,10 @@ WORKLOADS = [
         name="hard-car",
         description="A REML CAR with a nugget and 10% missing, beside the dense method.",
         inputs=noisy_with_gaps,
-        small=20,
+        small=30,
         sizes=[45],
         contenders=[
-            Ours("arealfast", hard_car_ours),
+            _HARD_CAR,
             Peer("dense", hard_car_dense, packages=["scipy"], largest=100),
         ],
         agree={"llf": close(atol=1e-4)},

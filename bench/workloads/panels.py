@@ -3,8 +3,11 @@
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from bench import Faster, Limit, Ours, Peer, Workload, close, inputs
+from bench.agreement import summit
+from bench.workloads.fits import fit_answers
 
 
 def panel(periods, n):
@@ -32,7 +35,52 @@ def fit_ours(model, effects, data, clock):
     with clock:
         options = {"site": data["site"], "time": data["time"], "effects": effects}
         fit = getattr(af, model)(data["y"], data["X"], w, **options).fit()
-        return {"rho": fit.rho, "beta": fit.params, "bse": fit.bse, "rho_se": fit.rho_se}
+        return fit_answers(fit)
+
+
+def _by_site_and_period(data):
+    """Return [X y] as an array of sites x periods x columns."""
+    Z = np.empty((data["site"].max() + 1, data["time"].max() + 1, 3))
+    Z[data["site"], data["time"]] = np.column_stack([data["X"], data["y"]])
+    return Z
+
+
+def _gram(Z):
+    return np.tensordot(Z, Z, axes=[(0, 1)] * 2)
+
+
+def _filter(data, rho):
+    return sparse.eye_array(data["graph"].shape[0]) - rho * inputs.row_standardized(data["graph"])
+
+
+def lag_profile(effects, data, values):
+    """Fixed effects are the means of the filtered data, by site and perhaps by period."""
+    Z, A = _by_site_and_period(data), _filter(data, values["lag"])
+    Z[..., -1] = A @ Z[..., -1]
+    for axis in (1, 0) if effects == "both" else (1,):
+        Z -= Z.mean(axis=axis, keepdims=True)
+    answers = summit.concentrated(_gram(Z), -2 * Z.shape[1] * summit.factor(A)[1], len(data["y"]))
+    return {key: answers[key] for key in ("llf", "beta")}
+
+
+def random_profile(data, values):
+    """The sites' means are a SAR with a nugget, and the departures from them T - 1 plain SARs."""
+    Z, A = _by_site_and_period(data), _filter(data, values["ar"])
+    (n, periods, _), Z = Z.shape, np.insert(Z, 0, 1, axis=2)
+    means = Z.mean(axis=1)
+    within = _gram((A @ (Z - means[:, None]).reshape(n, -1)).reshape(Z.shape))
+    between, excess, _ = summit.observed_precision(
+        A.T @ A, np.sqrt(periods) * means, np.ones(n, bool), periods * values["nugget"]
+    )
+    logdet = excess - 2 * periods * summit.factor(A)[1]
+    return summit.concentrated(within + between, logdet, n * periods)
+
+
+def at_summit(effects, data, answers):
+    if effects == "random":
+        summit.check(partial(random_profile, data), answers, ["ar", "nugget"])
+    else:
+        summit.check(partial(lag_profile, effects, data), answers, ["lag"])
 
 
 def fit_spreg(data, clock):
@@ -46,8 +94,8 @@ def fit_spreg(data, clock):
     return {"rho": rho, "beta": np.array(beta), "bse": np.array(bse), "rho_se": rho_se}
 
 
-def ours(model, effects, name="arealfast"):
-    return Ours(name, partial(fit_ours, model, effects))
+def ours(model, effects):
+    return Ours("arealfast", partial(fit_ours, model, effects), check=partial(at_summit, effects))
 
 
 WORKLOADS = [

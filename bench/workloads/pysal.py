@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from bench import Faster, Ours, Peer, Workload, close, equal, inputs
-from bench.workloads.fits import AGREE, spreg_answers
+from bench.workloads.fits import AGREE, at_summit, spreg_answers
 
 COMPAT = "arealfast.compat."
 
@@ -44,14 +44,14 @@ def regression(name, prefix, data, clock):
     return spreg_answers(fit) | {"rho_se": fit.std_err[-1]}
 
 
-def workload(name, call, run, peer, target, **options):
+def workload(name, call, run, peer, target, check=None, **options):
     size = options["sizes"][0]
     peer_options = {"packages": [peer], **options.pop("peer_options", {})}
     return Workload(
         name=f"pysal-{name}",
         description=f"{call}, through arealfast.compat and through {peer}.",
         contenders=[
-            Ours("compat", partial(run, COMPAT)),
+            Ours("compat", partial(run, COMPAT), check=check),
             Peer(peer, partial(run, ""), **peer_options),
         ],
         targets=[Faster(than=peer, size=size, target=target)],
@@ -101,9 +101,10 @@ WORKLOADS = [
             name.lower().replace("_", "-"),
             f'{name} with method="LU" on a size x size rook lattice',
             *(partial(regression, name), "spreg", 1000),
+            check=at_summit(model),
             peer_options={"largest": 150},
             **FITS,
         )
-        for name in ("ML_Error", "ML_Lag")
+        for name, model in (("ML_Error", "SAR"), ("ML_Lag", "SpatialLag"))
     ),
 ]

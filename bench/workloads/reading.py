@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from bench import Faster, Ours, Workload, close, inputs
+from bench import Faster, Ours, Workload, inputs
+from bench.workloads.fits import PLAIN
 
 
 def lattice_weights(data, ids=None):
@@ -18,13 +19,10 @@ def _checksum(y, X):
     return {"checksum": np.arange(len(y)) @ np.column_stack([y, X])}
 
 
-def fit(data, clock):
-    import arealfast as af
-
-    w = lattice_weights(data)
-    with clock:
-        af.SAR(data["y"], data["X"], w).fit().summary()
-    return _checksum(data["y"], data["X"])
+def _in_place(data, answers):
+    np.testing.assert_allclose(
+        answers["checksum"], _checksum(data["y"], data["X"])["checksum"], 1e-9
+    )
 
 
 def read(shuffled, data, clock):
@@ -55,14 +53,14 @@ WORKLOADS = [
         sizes=[1000],
         dimensions=2,
         contenders=[
-            Ours("fit", fit),
-            Ours("read-arrays", partial(read, False)),
-            Ours("read-frame", partial(read, True)),
+            PLAIN,
+            Ours("read-arrays", partial(read, False), check=_in_place),
+            Ours("read-frame", partial(read, True), check=_in_place),
         ],
-        agree={"checksum": close(rtol=1e-9)},
+        agree={},
         targets=[
-            Faster(ours="read-arrays", than="fit", size=1000, target=20),
-            Faster(ours="read-frame", than="fit", size=1000, target=4),
+            Faster(ours="read-arrays", than="plain", size=1000, target=20),
+            Faster(ours="read-frame", than="plain", size=1000, target=4),
         ],
     )
 ]

@@ -6,7 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from bench import Faster, Ours, Peer, Workload, close, equal, inputs
-from bench.workloads.exploration import PERMUTATIONS, same_but_for_chance
+from bench.workloads.exploration import (
+    PERMUTATIONS,
+    local_by_definition,
+    pygeoda_weights,
+    same_but_for_chance,
+)
+from bench.workloads.global_tests import moments
 
 GENES, FILL, GENE_PERMUTATIONS = 1000, 0.02, 99
 SLIDES, CLASSES, NEIGHBORS = 20, 20, 6
@@ -34,6 +40,16 @@ def genes(form, data, clock):
     return {"statistic": test.statistic, "simulated": test.simulated}
 
 
+def some_genes_by_definition(data, answers):
+    """The draws of each gene must have the mean and the variance that theory gives them."""
+    W, counts, scores = inputs.row_standardized(data["graph"]), data["counts"].tocsc(), []
+    for gene in range(0, GENES, 20):
+        statistic, variance = moments("moran", W, counts[:, [gene]].toarray().ravel())
+        np.testing.assert_allclose(answers["statistic"][gene], statistic, 1e-10, 1e-13)
+        scores.append((answers["simulated"][gene] + 1 / (W.shape[0] - 1)) / np.sqrt(variance))
+    np.testing.assert_allclose([np.mean(scores), np.std(scores)], [0, 1], atol=0.1)
+
+
 def slides(n):
     """Return a graph of several slides, and values that are already centred on each."""
     points, slide = inputs.uniform_points(n), np.random.default_rng(5).integers(SLIDES, size=n)
@@ -52,7 +68,12 @@ def by_slide(function, grouped, data, clock):
     return {"statistic": test.statistic}
 
 
-def groups_workload(name, function):
+def moran_by_definition(data, answers):
+    statistic, _ = moments("moran", inputs.row_standardized(data["graph"]), data["y"])
+    np.testing.assert_allclose(answers["statistic"], statistic, 1e-8, 1e-10)
+
+
+def groups_workload(name, function, check):
     return Workload(
         name=name,
         description=f"`{function}` with {PERMUTATIONS} permutations, on {SLIDES} slides.",
@@ -60,8 +81,8 @@ def groups_workload(name, function):
         small=1000,
         sizes=[100_000],
         contenders=[
-            Ours("groups", partial(by_slide, function, True)),
-            Ours("plain", partial(by_slide, function, False)),
+            Ours("groups", partial(by_slide, function, True), check=check),
+            Ours("plain", partial(by_slide, function, False), check=check),
         ],
         agree={"statistic": close(1e-8, 1e-10)},
         targets=[Faster(than="plain", size=100_000, target=1 / 1.5)],
@@ -124,7 +145,7 @@ def pair_pygeoda(data, clock):
 
     from arealfast._resources import resolve_workers
 
-    w = pygeoda.queen_weights(pygeoda.open(inputs.polygons(data)))
+    w = pygeoda_weights(data["graph"])
     x, y, threads = data["x"].tolist(), data["y"].tolist(), resolve_workers(None)
     with clock:
         test = pygeoda.local_bimoran(
@@ -147,12 +168,15 @@ WORKLOADS = [
         inputs=cells,
         small=1000,
         sizes=[100_000],
-        contenders=[Ours(form, partial(genes, form)) for form in ("sparse", "dense")],
+        contenders=[
+            Ours(form, partial(genes, form), check=some_genes_by_definition)
+            for form in ("sparse", "dense")
+        ],
         agree={"statistic": close(1e-10, 1e-13), "simulated": close(1e-10, 1e-13)},
         targets=[Faster(than="dense", size=100_000, target=4, goal=10)],
     ),
-    groups_workload("moran-groups", "moran"),
-    groups_workload("local-moran-groups", "local_moran"),
+    groups_workload("moran-groups", "moran", moran_by_definition),
+    groups_workload("local-moran-groups", "local_moran", local_by_definition),
     Workload(
         name="class-join-counts",
         description=f"Links between {CLASSES} classes, with {PERMUTATIONS} permutations.",
@@ -175,7 +199,7 @@ WORKLOADS = [
         contenders=[
             Ours("arealfast", pair_ours),
             Peer("esda", pair_esda, packages=["esda", "libpysal", "numba"], warm_up=True),
-            Peer("pygeoda", pair_pygeoda, packages=["pygeoda", "geopandas"]),
+            Peer("pygeoda", pair_pygeoda, packages=["pygeoda"]),
         ],
         agree={"statistic": close(1e-8, 1e-10), "smaller_tail": same_but_for_chance},
     ),

@@ -1,6 +1,6 @@
-import json
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -10,15 +10,19 @@ from bench.harness import report, scaling, store
 from bench.harness.cases import is_faulty, run_case
 from bench.harness.processes import Settings, measure
 from bench.harness.workload import discover
+from bench.page import rows, tables
 
 TOYS = discover("support.toy_workloads")
-SUM = TOYS["sum"]
+SUM, ALONE = TOYS["sum"], TOYS["alone"]
+ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(scope="module")
 def settings(tmp_path_factory):
     data = tmp_path_factory.mktemp("data")
-    return Settings(data, gigabytes=4, repeats=3, package="support.toy_workloads")
+    return Settings(
+        data, gigabytes=4, repeat_seconds=60, repeats=3, package="support.toy_workloads"
+    )
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +33,7 @@ def case(settings):
 def test_only_a_peer_that_agrees_gets_a_ratio(case):
     assert {c["other"]: (c["status"], c["ratio"]) for c in case["comparisons"]} == {
         "slow": ("ok", 8),
+        "slower-still": ("ok", 9),
         "wrong": ("disagrees", None),
         "silent": ("disagrees", None),
         "absent": ("missing", None),
@@ -58,28 +63,93 @@ def test_rates_divide_the_time_by_an_answer(settings):
     assert not is_faulty(rate, case)
 
 
-def test_runs_merge_and_targets_are_judged(case, settings, tmp_path):
-    stale = {**case, "comparisons": []}
-    larger = run_case(SUM, 100, settings, only={"fast"})
-    report.write(report.summarise([stale, larger, case], TOYS), tmp_path / "all.json")
-    targets = json.loads((tmp_path / "all.json").read_text())["targets"]
-    assert [(target["reached"], target["verdict"]) for target in targets] == [
-        ("8x", "met"),
-        ("no ratio", "unknown"),
-        ("10 s", "missed"),
-        ("10x", "met"),
+def test_a_side_that_has_not_converged_gets_no_time(settings):
+    rate = replace(SUM, unconverged=lambda answers: f"only {answers['draws']} draws")
+    measurement, answers = measure(rate, SUM.contender("slow"), 10, settings)
+    assert (measurement["status"], measurement["detail"]) == ("not converged", "only 64 draws")
+    assert answers is None
+
+
+def test_a_time_of_ours_needs_a_peer_or_a_check_that_passes(settings):
+    case = run_case(ALONE, 10, settings)
+    unchecked, mistaken, _ = case["measurements"].values()
+    assert (unchecked["status"], mistaken["status"]) == ("unchecked", "wrong")
+    assert "the total is off" in mistaken["detail"]
+    assert "seconds" not in unchecked | mistaken
+    assert is_faulty(ALONE, case)
+
+
+def test_every_workload_has_a_peer_or_a_check_at_every_size():
+    unchecked = [
+        (workload.name, size, ours.name)
+        for workload in discover().values()
+        for size in workload.sizes
+        for ours in workload.contenders
+        if workload.is_ours(ours.name) and not ours.check
+        if not any(
+            size <= (workload.contender(other).largest or size)
+            for first, other in workload.pairs()
+            if first == ours.name and not workload.is_ours(other)
+        )
     ]
-    table = (tmp_path / "all.md").read_text()
-    assert re.search(r"\| slow: 80 s, \d+ MB \| 8x \| .*: met \|", table)
-    assert "Answers agree on total." in table
-    assert "disagrees: total differs by 0.5" in table
-    assert "| sum | 100 | fast: 100 s," in table
+    assert unchecked == []
+
+
+def test_runs_merge_and_targets_are_judged(case, settings, tmp_path):
+    report.write([{**case, "comparisons": []}], tmp_path / "stale.json")
+    report.write([run_case(SUM, 100, settings, only={"fast"}), case], tmp_path / "new.json")
+    cases = report.read([tmp_path / "stale.json", tmp_path / "new.json"]).values()
+    assert [verdict[2:] for verdict in report.verdicts(cases, TOYS)] == [
+        ("8x", "5x", "10x", "met"),
+        ("", "5x", "", "disagrees"),
+        ("10 s", "9 s", "", "missed"),
+        ("10x", "20x", "", "met"),
+    ]
+    table = re.sub(" +", " ", report.contenders(cases))
+    assert re.search(r"\| slow \| 80 s, \d+ MB \| 8x fast \| agree on total \|", table)
+    assert "DISAGREES: total differs by 0.5" in table
+    assert "| sum | 100 | fast | 100 s," in table
+
+
+def test_the_page_shows_the_fastest_peer_and_no_disputed_figure(case, monkeypatch, tmp_path):
+    sound = case | {"comparisons": [c for c in case["comparisons"] if c["status"] != "disagrees"]}
+    shown = [rows.Row("sum", size, f"Adding {size}") for size in (10, 20, 30)]
+    monkeypatch.setattr(tables, "TABLES", {"sums": shown})
+    monkeypatch.setattr(tables, "PICTURE", shown[:1])
+    (tmp_path / "docs/images").mkdir(parents=True)
+    for page in tables.PAGES:
+        (tmp_path / page).write_text("Before\n<!-- table: sums -->\nstale\n<!-- end -->\nAfter\n")
+    for _ in range(2):
+        absent = tables.publish({("sum", 10): sound, ("sum", 20): case}, TOYS, tmp_path)
+    assert absent == shown[1:]
+    assert re.sub(r"\d+ MB", "M", (tmp_path / "README.md").read_text()).splitlines() == [
+        "Before",
+        "<!-- table: sums -->",
+        "",
+        "| work | arealfast | fastest peer | ratio |",
+        "| --- | --- | --- | --- |",
+        "| Adding 10 | 10 s, M | slow: 80 s, M | 8x |",
+        "",
+        "<!-- end -->",
+        "After",
+    ]
+    assert (tmp_path / "docs/images/scaling.png").exists()
+
+
+def test_each_table_has_one_place_and_each_row_one_workload():
+    text = "".join((ROOT / page).read_text(encoding="utf-8") for page in tables.PAGES)
+    assert sorted(re.findall("<!-- table: (.*) -->", text)) == sorted([*rows.TABLES, "conditions"])
+    shown, workloads = [row for table in rows.TABLES.values() for row in table], discover()
+    assert len({(row.workload, row.size, row.ours) for row in shown}) == len(shown)
+    for row in shown + rows.PICTURE:
+        workload = workloads[row.workload]
+        assert row.size in workload.sizes
+        assert {row.ours, *row.without} <= {None, *(c.name for c in workload.contenders)}
 
 
 def test_the_picture_has_each_finished_time_by_its_sites(case):
     cases = [case | {"size": size} for size in (30, 10, 20)]
     workloads = {"sum": replace(SUM, dimensions=2)}
-    assert scaling.figure(cases[:2], workloads) is None
     lines = {line.get_label(): line for line in scaling.figure(cases, workloads).axes[0].lines}
     assert lines["slow"].get_xydata().tolist() == [[100, 80], [400, 80], [900, 80]]
     assert "absent" not in lines

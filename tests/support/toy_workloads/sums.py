@@ -22,6 +22,10 @@ def summing(seconds, error=0.0, key="total"):
     return run
 
 
+def adds_up(data, answers):
+    assert answers["total"] == 2 * data["x"].sum(), "the total is off"
+
+
 def peer(name, run, **options):
     return Peer(name, run, **{"packages": ["numpy"], **options})
 
@@ -34,7 +38,8 @@ WORKLOADS = [
         small=4,
         sizes=[10, 100],
         contenders=[
-            Ours("fast", summing(1)),
+            Ours("fast", summing(1), check=adds_up),
+            peer("slower-still", summing(9)),
             peer("slow", summing(8), warm_up=True),
             peer("wrong", summing(8, error=0.5)),
             peer("silent", summing(8, key="other")),
@@ -51,5 +56,18 @@ WORKLOADS = [
             Limit(size=10, seconds=9),
             Growth(sizes=(10, 100), at_most=20),
         ],
-    )
+    ),
+    Workload(
+        name="alone",
+        description="Sums without a peer.",
+        inputs=numbers,
+        small=4,
+        sizes=[10],
+        contenders=[
+            Ours("unchecked", summing(1)),
+            Ours("mistaken", summing(1, error=0.5), check=adds_up),
+            peer("limited", summing(8), largest=5),
+        ],
+        agree={"total": close(1e-12)},
+    ),
 ]

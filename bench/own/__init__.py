@@ -1,0 +1,1 @@
+"""Times a user's own map and data. See docs/benchmarks.md."""
