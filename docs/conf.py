@@ -55,6 +55,12 @@ def hide_constructors(app, what, name, value, options, signature, returns):
     return ("", None) if what == "class" and issubclass(value, Result) else None
 
 
+def keep_colons(app, what, name, value, options, lines):
+    """Napoleon takes a property's words before the first colon for its type, so give it none."""
+    if what == "property" and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def write_mathml(writer, node):
     """Browsers draw MathML themselves, so formulas need no script and no network."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
@@ -69,3 +75,4 @@ def setup(app):
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_contents)
     app.connect("autodoc-process-signature", hide_constructors)
+    app.connect("autodoc-process-docstring", keep_colons, priority=0)

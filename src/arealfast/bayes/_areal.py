@@ -90,7 +90,7 @@ class Areal(BayesianModel):
         an ICAR scaled to variance ``rho * sigma2`` and independent terms of variance
         ``(1 - rho) * sigma2``. An ICAR sums to zero in each component; at an island it is an
         independent normal instead. "leroux" has the precision ``(rho R + (1 - rho) I) / sigma2``,
-        for the ICAR's ``R = diag(w_i+) - W``.
+        for the ICAR's ``R = D - W``, where the diagonal D holds the row sums of W.
     offset : float or array of shape (n,), optional
         Added to the linear predictor. For counts, the logarithm of the expected number.
     trials : int or array of shape (n,), optional

@@ -22,7 +22,10 @@ def _own_variances(variances: Any, model: str, n: int) -> Floats:
 
 
 class SAR(Model):
-    """Regression with simultaneous autoregressive errors: y = X beta + u, u = rho W u + e."""
+    """Regression with simultaneous autoregressive errors: y = X beta + u, u = rho W u + e.
+
+    Econometrics calls this the spatial error model. What it calls SAR is `SpatialLag`.
+    """
 
     _title = "SAR errors"
     _filters: ClassVar = {"ar": "rho"}
@@ -40,7 +43,7 @@ class CAR(Model):
     def pettitt(y: Any, X: Any, w: Weights, **options: Any) -> CAR:
         """Return Pettitt's CAR on symmetric weights, which is valid for any real `phi`.
 
-        `y`, `X`, `w` and the `options` are as for `CAR`, less `variances`.
+        `y`, `X`, `w` and the `options` are as for `CAR`, except `variances`.
         """
         return _PettittCAR(y, X, w, **options)
 
@@ -68,7 +71,8 @@ class _PettittCAR(CAR):
 class Leroux(Model):
     """Regression with a field of precision (rho R + (1 - rho) I) / sigma2, for 0 <= rho < 1.
 
-    R is diag(w_i+) - W, for symmetric weights or the links behind row-standardised ones.
+    R is D - W, where the diagonal D holds the row sums of W. The weights must be symmetric, or
+    row-standardised from symmetric ones, which are then used in their place.
     """
 
     _title = "Leroux errors"

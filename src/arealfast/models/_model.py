@@ -45,7 +45,7 @@ class Model:
     variances : None, "weights" or array
         Each site's error variance up to sigma2. None is ones, or what makes a CAR valid.
     durbin : bool, names or positions of columns of X, or a matrix
-        The variables whose spatial lags join the regressors.
+        The variables whose spatial lags join the regressors. True lags all but the constant.
     w_durbin : Weights, optional
         The weights of those lags, if they are not `w`.
     nugget : bool
@@ -69,7 +69,7 @@ class Model:
     offset : array or Series, optional
         For the same classes: a known part of that logarithm or logit, such as np.log(expected).
     trials : array, Series or int, optional
-        Those of a binomial response; 1 by default.
+        The number of trials of a binomial response; 1 by default.
     """
 
     _title: ClassVar[str]

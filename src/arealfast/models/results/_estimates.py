@@ -128,7 +128,10 @@ class Estimates(Result):
 
     @property
     def spatial_bse(self) -> dict[str, float]:
-        """Their standard errors: 0 if fixed, NaN at a singular bound, inf if not identified."""
+        """The standard errors of `spatial_params`.
+
+        One is 0 if it was fixed, NaN at a singular bound, and inf if it is not identified.
+        """
         return {name: self._se(name) for name in self._parameters}
 
     def _require_rho(self) -> str:

@@ -87,7 +87,7 @@ class Fit(Estimates):
 
     @property
     def resid(self) -> Any:
-        """y less `fittedvalues`; NaN where y is missing."""
+        """y minus `fittedvalues`; NaN where y is missing."""
         return self._by_site(
             self._problem.observation.masked(self._problem.y - self._fitted, math.nan)
         )

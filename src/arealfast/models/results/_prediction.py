@@ -40,7 +40,7 @@ class Prediction(TabularResult):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LeaveOneOut(Prediction):
-    """Predictions of each observed site from all the others; `resid` is y less `mean`."""
+    """Predictions of each observed site from all the others; `resid` is y minus `mean`."""
 
     resid: Any
 
