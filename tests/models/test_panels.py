@@ -101,6 +101,29 @@ def test_balanced(name, effects, method):
     check(name, table_for(name, w := graph(), effects), w, method, effects=effects)
 
 
+@pytest.mark.parametrize(
+    ("name", "method", "periods"),
+    [("SAR", "ml", 2), ("CAR", "reml", 3), ("SAC", "ml", 3), ("SpatialLag", "reml", 2)],
+)
+def test_random_effects_beside_regressors_of_site_or_period_alone(
+    name, method, periods, monkeypatch
+):
+    """Neither means nor deviations have full rank. As on a large map, no grid is scanned."""
+    monkeypatch.setattr("arealfast.models.gaussian.panel._likelihood.FEW_SITES", 0)
+    table = table_for(name, w := graph(), "random", periods=periods)
+    a, b = table.groupby("site")["a"].transform("mean"), table["year"] % 7
+    table = table.assign(a=a, b=b, y=table["y"] - 2 * table["a"] + table["b"])
+    check(name, table, w, method, effects="random")
+
+
+def test_random_effects_around_a_hub():
+    links = graph("binary", (8, 9)).sparse.toarray()
+    links[0, 1:] = links[1:, 0] = 1
+    w = af.Weights(links).standardize("row")
+    table = long_table(w, periods=2).assign(v=lambda table: 1 + table["site"] % 3)
+    check("SAR", table, w, "ml", effects="random", variances="v")
+
+
 @cases(3, name=["SAR", "CAR", "SMA", "SpatialLag", "SAC"], effects=["time", "both"], method=METHODS)
 def test_period_effects_that_the_weights_bend(name, effects, method):
     check(name, table_for(name, w := graph("binary"), effects), w, method, effects=effects)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,17 @@ from scipy import sparse
 from arealfast._data import Coding, Labels, Sites
 from arealfast._errors import InputError
 from arealfast._types import Booleans, Floats
-from arealfast.fields.core import NUGGET, SIGMA2, Dependence, Filter, Observation, Parameter
+from arealfast.fields.core import (
+    ISLANDS,
+    NUGGET,
+    SIGMA2,
+    Dependence,
+    Filter,
+    Observation,
+    Parameter,
+    Points,
+    Values,
+)
 from arealfast.linalg import (
     Product,
     Surrogate,
@@ -31,6 +41,21 @@ from arealfast.weights import Weights
 
 FEW_SITES = 2000
 """Up to this many sites, cells or rows, exact values, true bounds and every start are cheap."""
+
+
+class Stratum(NamedTuple):
+    """Observations whose variance is multiplied by offset + slope * a parameter.
+
+    They are reduced apart from the others, and give the second half of the reduced rows.
+    """
+
+    name: str
+    size: int
+    offset: float
+    slope: float
+
+    def variance(self, values: Values | Points) -> Any:
+        return self.offset + self.slope * values[self.name]
 
 
 @dataclass(frozen=True)
@@ -210,7 +235,12 @@ class Problem:
     def nobs(self) -> int:
         return self.n if self.observed is None else self.observation.count
 
-    # A panel has its own of these five.
+    # A panel has its own of these six.
+
+    @property
+    def stratum(self) -> Stratum | None:
+        islands = self.dependence.islands
+        return None if islands is None else Stratum(ISLANDS.name, int(islands.sum()), 0, 1)
 
     @property
     def absorbed(self) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from arealfast._types import Floats
 from arealfast.fields.core._operators import FilterMatrix, Singular
 from arealfast.fields.core._parameter import Parameter, Points, Values
 from arealfast.fields.core._polynomial import Polynomial, Variable
-from arealfast.linalg import Pencil, Resolvent, canonical, identity, inverse_growth
+from arealfast.linalg import Analysis, Pencil, Resolvent, canonical, identity, inverse_growth
 from arealfast.weights import Weights
 
 
@@ -32,6 +33,8 @@ class Filter:
         self.resolvent = weights[0]._resolvent if len(terms) == 1 else None
         """That of W, in a filter of one matrix."""
         self._pencil: Pencil | None = None
+        self.squared_analysis: Analysis | None = None
+        """That of the pattern of F'F, once it has been needed."""
 
     @classmethod
     def of(cls, role: str, weights: tuple[Weights, ...], name: str, numbered: bool) -> Self:
@@ -57,7 +60,7 @@ class Filter:
         return cls((w,), {Variable(name): w._matrix, Variable(name, -1): excess}, is_fraction=True)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_pencil": None}
+        return self.__dict__ | {"_pencil": None, "squared_analysis": None}
 
     @property
     def sign(self) -> int:
@@ -88,13 +91,16 @@ class Filter:
         terms = [((v,), -matrix) for v, matrix in zip(self.variables, self.matrices, strict=True)]
         return Polynomial([((), identity(self.n)), *terms])
 
+    def analysis(self, workers: int | None) -> Analysis:
+        return self._cover.pencil(workers).analysis
+
     def pencil(self, workers: int | None) -> Pencil:
         """Return the pencil of I and each W_k, with positive pivots where the filter is valid."""
         if self._pencil is None:
             self._pencil = Pencil(
                 [np.ones(self.n), *self.matrices],
                 symmetric=all(w._resolvent.symmetric is w._matrix for w in self.weights),
-                analysis=self._cover.pencil(workers).analysis,
+                analysis=self.analysis(workers),
                 workers=workers,
             )
         return self._pencil
@@ -104,7 +110,7 @@ class Filter:
         first, *others = (w._resolvent for w in self.weights)
         return first.union(*others)
 
-    def _derivative_times(self, values: Values, name: str, x: Floats, transpose: bool) -> Floats:
+    def derivative_times(self, values: Values, name: str, x: Floats, transpose: bool) -> Floats:
         pairs = zip(self.direction(values, name), self.matrices, strict=True)
         first, *others = (-c * ((W.T if transpose else W) @ x) for c, W in pairs if c)
         return np.asarray(sum(others, first))
@@ -114,18 +120,30 @@ class Filter:
         return Resolvent(canonical(total), None, self._cover.coordinates, self._cover)
 
     def at(self, values: Values) -> FilterMatrix:
-        derivatives = {name: partial(self._derivative_times, values, name) for name in self.names}
+        derivatives = {name: partial(self.derivative_times, values, name) for name in self.names}
         if self.resolvent:
             return FilterMatrix(self.resolvent, self.variables[0].value(values), derivatives)
         return FilterMatrix(self._sum(values, list(self.matrices)), 1.0, derivatives)
+
+    def _gap(self, values: Values) -> float:
+        """Return a lower bound on the size of its eigenvalues, if that is positive."""
+        radii = [w._resolvent.radius_bound for w in self.weights]
+        return 1 - float(np.abs(self.coefficients(values)) @ radii)
+
+    def solver(self, values: Values, workers: int) -> Callable[[Floats], Floats]:
+        """Return its inverse as a function, without forming a sum of several W if that is safe."""
+        if len(self.weights) > 1 and (self.pencil(workers).symmetric or self._gap(values) > 0):
+            row = np.append(1, -self.coefficients(values))
+            if factor := self.pencil(workers).factor(row, workers):
+                return partial(factor.solve, workers=workers)
+        return partial(self.at(values).solve, workers=workers)
 
     def condition(self, values: Values, workers: int) -> float:
         """Return about how much its inverse can magnify a vector."""
         cs, resolvent = self.coefficients(values), self.resolvent
         if len(self.weights) < len(cs):  # Pettitt's, which is diagonally dominant
             return 1 + float(abs(cs[0])) * self.weights[0]._resolvent.radius_bound
-        gap = 1 - float(np.abs(cs) @ [w._resolvent.radius_bound for w in self.weights])
-        if gap > 1e-4:
+        if (gap := self._gap(values)) > 1e-4:
             return 1 / gap
         if resolvent and (resolvent.symmetry or cs[0] > 0):
             bound = resolvent.upper_bound if cs[0] > 0 else resolvent.lower_bound

@@ -152,8 +152,14 @@ class Marginal:
     def pencil(self, workers: int) -> Pencil:
         """Return that of the system."""
         if self._pencil is None:
-            terms = list(self.system.terms.values())
-            self._pencil = self.pencil_of(terms, self.is_symmetric, workers, self.unknowns)
+            terms, d = list(self.system.terms.values()), self.dependence
+            # With a nugget and one filter, the pattern is the filter's or its square's.
+            lone = d.ar or d.lag or d.conditional
+            lone = lone if len(d.powers) == 1 and self.scales_rows and not self.is_apart else None
+            known = lone and (lone.analysis(workers) if d.conditional else lone.squared_analysis)
+            self._pencil = self.pencil_of(terms, self.is_symmetric, workers, self.unknowns, known)
+            if lone and not known:
+                lone.squared_analysis = self._pencil.analysis
         return self._pencil
 
     def at(self, values: Values, field: FilteredCovariance | None = None) -> MarginalCovariance:

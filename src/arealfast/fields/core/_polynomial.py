@@ -49,6 +49,22 @@ def _derivative(monomial: Monomial, values: Values, names: Sequence[str]) -> flo
     )
 
 
+def _is_identity(A: sparse.csr_array) -> bool:
+    if A.shape != (A.nnz, A.nnz) or (A.data != 1).any():
+        return False
+    return np.array_equal(A.indices, A.indptr[:-1]) and bool((np.diff(A.indptr) == 1).all())
+
+
+def _product(A: sparse.csr_array, B: sparse.csr_array) -> sparse.csr_array:
+    return B if _is_identity(A) else A if _is_identity(B) else A @ B
+
+
+def _as_block(A: sparse.csr_array, row: int, column: int, count: int) -> sparse.csr_array:
+    n = A.shape[0]
+    starts = A.indptr[np.arange(-row * n, (count - row) * n + 1).clip(0, n)]
+    return sparse.csr_array((A.data.copy(), A.indices + column * n, starts), (count * n, count * n))
+
+
 class Polynomial:
     """A sum of monomials times sparse matrices."""
 
@@ -69,9 +85,8 @@ class Polynomial:
     @classmethod
     def of_blocks(cls, blocks: dict[tuple[int, int], Polynomial], count: int) -> Polynomial:
         """Return the matrix of count x count blocks that has these, and zeros elsewhere."""
-        places = np.eye(count)
         return cls(
-            (monomial, sparse.kron(np.outer(places[row], places[column]), matrix, format="csr"))
+            (monomial, _as_block(matrix, row, column, count))
             for (row, column), block in blocks.items()
             for monomial, matrix in block.terms.items()
         )
@@ -83,9 +98,9 @@ class Polynomial:
         return Polynomial((monomial, -matrix) for monomial, matrix in self.terms.items())
 
     def __matmul__(self, other: Polynomial) -> Polynomial:
-        return Polynomial(
-            (p + q, A @ B) for p, A in self.terms.items() for q, B in other.terms.items()
-        )
+        pairs = [(p + q, A, B) for p, A in self.terms.items() for q, B in other.terms.items()]
+        pairs = [(monomial, A, B) for monomial, A, B in pairs if A.nnz and B.nnz] or pairs[:1]
+        return Polynomial((monomial, _product(A, B)) for monomial, A, B in pairs)
 
     def kron(self, other: Polynomial) -> Polynomial:
         return Polynomial(

@@ -85,7 +85,7 @@ class ProperPrecision(Precision):
             list(self.polynomial.terms.values()),
             symmetric=True,
             coordinates=dependence.coordinates,
-            analysis=filter.pencil(workers).analysis if dependence.conditional else None,
+            analysis=filter.analysis(workers) if dependence.conditional else None,
             workers=workers,
         )
         self.analysis, self._workers = self._pencil.analysis, workers

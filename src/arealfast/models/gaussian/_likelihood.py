@@ -19,7 +19,16 @@ import numpy as np
 from arealfast._progress import Advance
 from arealfast._resources import resolve_workers
 from arealfast._types import Floats, Integers
-from arealfast.fields.core import NUGGET, SIGMA2, Filter, Parameter, Points, Values
+from arealfast.fields.core import (
+    NUGGET,
+    RHO_TIME,
+    SIGMA2,
+    SITE_VARIANCE,
+    Filter,
+    Parameter,
+    Points,
+    Values,
+)
 from arealfast.linalg import back_substitute
 from arealfast.models._options import Options
 from arealfast.models._problem import Problem
@@ -130,7 +139,9 @@ class Likelihood(Objective):
         return {j: singles[p.name] for j, p in enumerate(self.free) if p.name in singles}
 
     def _transforms_of(self, parameter: Parameter) -> list[Transform]:
-        if parameter == NUGGET:
+        if parameter == RHO_TIME:
+            return [between(-1, 1, 1, 0.02)]
+        if parameter in (NUGGET, SITE_VARIANCE):
             K = self.dependence.variances.values
             scale = 0.1 / float(np.mean(1 / K))
             ends = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from arealfast._progress import Advance
 from arealfast._types import Floats, Integers
-from arealfast.fields.core import ISLANDS, Points
+from arealfast.fields.core import Points
 from arealfast.models._options import Options
 from arealfast.models._problem import FEW_SITES, Problem
 from arealfast.models.gaussian._likelihood import Evaluation, Likelihood
@@ -24,6 +24,8 @@ class ReducedLikelihood(Likelihood):
     """The data shrinks to a few rows. Log-determinants are estimates until they are refined."""
 
     has_exact_curvature = True
+    may_estimate = True
+    """Whether a second descent, on a corrected log-determinant, costs less than exact values."""
 
     def __init__(
         self, problems: Sequence[Problem], options: Options, advance: Advance | None = None
@@ -32,11 +34,15 @@ class ReducedLikelihood(Likelihood):
         ma, nobs, setting = self.dependence.ma, self.problem.nobs, self.problem.setting
         # A surrogate's error could hide one of several maxima, or a level approach to a bound.
         is_thorough = (len(self.free) > 1 or ma is not None) and nobs <= FEW_SITES
+        estimated = self.moving if self.may_estimate and not is_thorough else ()
         self.logdets = {
-            f: logdet_for(f, self.workers, setting, f.names[0] in self.moving and not is_thorough)
+            f: logdet_for(f, self.workers, setting, f.names[0] in estimated)
             for f in self.dependence.powers
         }
         self.powers = self.dependence.powers
+        stratum = self.problem.stratum
+        self._origins = {stratum.name: stratum.offset / stratum.slope} if stratum else {}
+        """How far below zero a variance would make the covariance singular."""
         self._expansion: ExpandedReduction | None = None
         is_cheap = all(f.resolvent for f in self.logdets if set(f.names) & set(self.moving))
         if ma is None:
@@ -60,10 +66,6 @@ class ReducedLikelihood(Likelihood):
     def factorizations(self) -> int:
         return super().factorizations + self._data.factorizations
 
-    def _island_logdets(self, values: Points) -> Floats | float:
-        islands = self.dependence.islands
-        return 0.0 if islands is None else islands.sum() * np.log(values[ISLANDS.name])
-
     def evaluate(
         self,
         values: Points,
@@ -79,12 +81,13 @@ class ReducedLikelihood(Likelihood):
                 logdets += power * self.logdets[filter](filter.coefficients(values))
         data = self._data if owners is None else self._data.of(owners)
         if (valid := np.isfinite(logdets)).all() or owners is not None:
-            triangles = data(values, count)[0]
+            triangles, logdets = data(values, count)[0], logdets + data.logdets(values, count)[0]
         else:
             triangles = np.full((count, width, width), np.nan)
             if valid.any():
-                triangles[valid] = data({k: v[valid] for k, v in values.items()}, valid.sum())[0]
-        logdets = logdets + self._island_logdets(values)
+                some = {k: v[valid] for k, v in values.items()}, valid.sum()
+                triangles[valid] = data(*some)[0]
+                logdets[valid] += data.logdets(*some)[0]
         return self.evaluation(values, triangles, logdets, 0 if owners is None else owners)
 
     def _filter_logdets(self, points: Floats) -> Derivatives:
@@ -112,10 +115,7 @@ class ReducedLikelihood(Likelihood):
         """Return the deviances and their gradients, less the filters' log-determinants."""
         values = self.complete(points)
         triangles, of_diagonals = self._data(values, len(points), self.moving)
-        logdets, of_logdets = np.zeros(len(points)), np.zeros(of_diagonals.shape[:2])
-        if (islands := self.dependence.islands) is not None and ISLANDS.name in self.moving:
-            of_logdets[:, self.moving.index(ISLANDS.name)] = islands.sum() / values[ISLANDS.name]
-        logdets += self._island_logdets(values)
+        logdets, of_logdets = self._data.logdets(values, len(points), self.moving)
         evaluation = self.evaluation(values, triangles, logdets)
         return evaluation.deviance, self.gradients(values, evaluation, of_diagonals, of_logdets)
 
@@ -126,7 +126,8 @@ class ReducedLikelihood(Likelihood):
         points, size = points[valid], len(self.free)
         bends = np.abs(total.curvature[valid].diagonal(axis1=1, axis2=2))
         steps = _STEP / np.sqrt(bends + [self.degrees / p.scale**2 for p in self.free])
-        steps = np.where([p.is_variance for p in self.free], points * _STEP / 100, steps)
+        variances = points + [self._origins.get(p.name, 0) for p in self.free]
+        steps = np.where([p.is_variance for p in self.free], variances * _STEP / 100, steps)
         # Steps lead away from zero, so as not to cross a kink there.
         steps = (points + np.copysign(np.maximum(steps, 1e-14 * np.abs(points)), points)) - points
         stencil = points + np.eye(size + 1, size, -1)[:, None] * np.copysign(steps, points)

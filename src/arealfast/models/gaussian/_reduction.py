@@ -13,7 +13,7 @@ import numpy as np
 
 from arealfast._resources import require_memory
 from arealfast._types import Floats, Integers
-from arealfast.fields.core import ISLANDS, FilterMatrix, Points
+from arealfast.fields.core import FilterMatrix, Points
 from arealfast.linalg import small_triangles
 from arealfast.models._problem import Problem
 
@@ -40,6 +40,9 @@ class Reduction:
     def __init__(self, problems: Sequence[Problem]) -> None:
         self.dependence, self.factorizations = problems[0].dependence, 0
         self._filter = self.dependence.ar or self.dependence.conditional
+        self._stratum = problems[0].stratum
+        self._varying = self.dependence.ma.names if self.dependence.ma else ()
+        """The parameters on which the terms themselves depend."""
         self._k = k = problems[0].X.shape[1]
         # In the balanced basis X is orthonormal and the responses are residuals, so that large
         # means and wild scales cancel once and not at every step of the search.
@@ -57,22 +60,33 @@ class Reduction:
         return chosen
 
     def _terms_at(self, points: Points, differentiate: bool) -> Floats:
-        """Return Z and each W Z, and then their derivatives in a moving average's parameters.
+        """Return Z and each W Z, and then their derivatives in the `_varying` parameters.
 
         The shape is (1 + derivatives, points or 1, terms, rows, columns).
         """
         return self._terms[None]
+
+    def logdets(
+        self, points: Points, count: int, names: Sequence[str] = ()
+    ) -> tuple[Floats, Floats]:
+        """Return what log|S| has besides K and the filters, and its derivatives."""
+        derivatives = np.zeros((count, len(names)))
+        if (stratum := self._stratum) is None:
+            return np.zeros(count), derivatives
+        variance = stratum.variance(points)
+        if stratum.name in names:
+            derivatives[:, names.index(stratum.name)] = stratum.size * stratum.slope / variance
+        return stratum.size * np.log(variance), derivatives
 
     def __call__(
         self, points: Points, count: int, names: Sequence[str] = ()
     ) -> tuple[Floats, Floats]:
         """Return each point's factor R of whitened [X, L y], and the derivatives of log R_jj."""
         d, k, terms = self.dependence, self._k, self._terms_at(points, bool(names))
-        if d.islands is not None:
-            is_island = np.arange(terms.shape[3])[:, None] >= terms.shape[3] // 2
-            terms = terms * np.where(
-                is_island, points[ISLANDS.name][:, None, None, None] ** -0.5, 1
-            )
+        if stratum := self._stratum:
+            is_apart = np.arange(terms.shape[3])[:, None] >= terms.shape[3] // 2
+            variance = stratum.variance(points)[:, None, None]
+            terms = terms * np.where(is_apart, variance[:, None] ** -0.5, 1)
         filtered = terms[:, :, 0]
         if self._filter:
             coefficients = self._filter.coefficients(points)[:, :, None, None]
@@ -94,16 +108,18 @@ class Reduction:
                 moved[:, :, k:] = (
                     -filtered[0, :, :, k + 1 :] @ d.lag.direction(points, name)[:, :, None]
                 )
-            elif d.ma and name in d.ma.names:
-                moved = filtered[1 + d.ma.names.index(name)]
             elif self._filter and name in self._filter.names:
                 # A conditional filter is in only one side of the Gram matrix.
                 direction = self._filter.direction(points, name) / (2 if d.conditional else 1)
                 moved = self._with_lag(
                     -(direction[:, :, None, None] * terms[0, :, 1:]).sum(axis=1), points
                 )
+            elif stratum and name == stratum.name:
+                moved = right * is_apart * (stratum.slope / -2 / variance)
             else:
-                moved = right * is_island / (-2 * points[name][:, None, None])
+                moved = np.zeros(right.shape)
+            if name in self._varying:
+                moved += self._with_lag(filtered[1 + self._varying.index(name)], points)
             derivatives[:, i] = (basis * (moved @ inverses)).sum(axis=1)
         return np.broadcast_to(unbalanced, (count, k + 1, k + 1)), derivatives
 
@@ -141,10 +157,11 @@ class SolvedReduction(Reduction):
     def _solved(self, rhos: tuple[float, ...], differentiate: bool) -> Floats:
         if (rhos, differentiate) not in self._known:
             self.factorizations += 1
-            M = self._ma.at(dict(zip(self._ma.names, rhos, strict=True)))
-            blocks = [solved := M.solve(self._columns, self.workers)]
-            for times in M.derivatives.values() if differentiate else ():
-                blocks.append(-M.solve(times(solved, False), self.workers))
+            values = dict(zip(self._ma.names, rhos, strict=True))
+            solve = self._ma.solver(values, self.workers)
+            blocks = [solved := solve(self._columns)]
+            for name in self._ma.names if differentiate else ():  # (M^-1 x)' = -M^-1 M' M^-1 x
+                blocks.append(-solve(self._ma.derivative_times(values, name, solved, False)))
             self._known[rhos, differentiate] = self._reduce(blocks)
         return self._known[rhos, differentiate]
 

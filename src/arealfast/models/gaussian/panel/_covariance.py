@@ -167,7 +167,7 @@ class PanelCovariance:
         cells = self.problem.by_site(x).reshape(self._n, self.problem.copies, -1)
         if not self.marginal.has_means:
             return cells[:, 0, :0], cells.reshape(self._n, -1)
-        means = np.einsum("itm->im", cells) / self.problem.copies
+        means = self.problem.site_means(cells)
         return means, (cells - means[:, None]).reshape(self._n, -1)
 
     def _solution(self, x: Floats, workers: int) -> Solution:

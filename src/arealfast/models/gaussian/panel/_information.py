@@ -16,7 +16,7 @@ import numpy as np
 from arealfast._errors import warn
 from arealfast._types import Booleans, Floats
 from arealfast.fields.core import NUGGET, SIGMA2, SITE_VARIANCE
-from arealfast.linalg import back_substitute
+from arealfast.linalg import back_substitute, small_triangles
 from arealfast.models._options import Options
 from arealfast.models._probes import averaged, unit_vectors
 from arealfast.models._problem import Problem, Setting
@@ -38,14 +38,15 @@ class _PanelInformation(Information):
 
     @cached_property
     def moments(self) -> PanelMoments:
-        marginal = PanelMarginal(self.problem, self.has_nugget)
+        marginal = PanelMarginal(self.problem, has_nugget=True) if self.has_nugget else None
         return PanelMoments(self.problem, self.values, self.workers, marginal)
 
     def _of_mean(self) -> tuple[Floats, Floats]:
         """Whitened, the mean is A X beta and its derivatives are A W times the mean of y."""
         problem, d, k = self.problem, self.dependence, self.problem.X.shape[1]
         places = [j for j, name in enumerate(self.names) if d.lag and name in d.lag.names]
-        if not (d.lag and places and problem.is_reducible) or self.has_nugget:
+        stratum = problem.stratum if problem.has_field_effects else None
+        if not (d.lag and places and (problem.is_reducible or stratum)) or self.has_nugget:
             return super()._of_mean()
         moments, size = self.moments, len(self.names) + 1
         mean = moments.through_lag(problem.X @ self.estimate.beta)
@@ -54,7 +55,10 @@ class _PanelInformation(Information):
         columns = np.column_stack([problem.X, *(problem.times(W, mean) for W in matrices)])
         if d.ar:
             columns = problem.times(d.ar.at(self.values).matrix(), columns)
-        triangle = problem.triangle_of([columns])
+        triangle = problem.reduce([problem.by_site(columns)], self.workers)
+        if stratum:
+            triangle[len(triangle) // 2 :] /= math.sqrt(stratum.variance(self.values))
+            triangle = small_triangles(triangle)
         offsets, information = np.zeros((k, size)), np.zeros((size, size))
         offsets[:, places] = -back_substitute(triangle[:k, :k], triangle[:k, k:])
         left = triangle[k:, k:]
@@ -62,16 +66,13 @@ class _PanelInformation(Information):
         return offsets, information
 
     def _information(self, of_mean: Floats) -> Floats:
-        problem, panel, d = self.problem, self.problem.panel, self.dependence
+        problem, panel = self.problem, self.problem.panel
         rest = of_mean - self._lost_to_regressors()
         is_correlated = panel.ar1 or panel.has_random_sites
         if problem.is_complete and problem.copies > 1:
-            are_errors_white = len(d.powers) == bool(d.lag) and d.islands is None
-            is_field = panel.effects == "field" or (
-                panel.effects == "random" and are_errors_white and (d.variances.values == 1).all()
-            )
+            is_field = problem.has_field_effects
             if is_field == panel.has_random_sites and not (self.has_nugget and is_correlated):
-                return self._of_product(rest, bool(is_field))
+                return self._of_product(rest, is_field)
             if not panel.ar1:
                 return self._of_strata(rest)
         elif not (is_correlated or problem.shares_cells):

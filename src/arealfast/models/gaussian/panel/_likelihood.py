@@ -6,18 +6,22 @@ import numpy as np
 
 from arealfast._progress import Advance
 from arealfast._types import Floats, Integers
-from arealfast.fields.core import NUGGET, RHO_TIME, SITE_VARIANCE, Parameter, Points
+from arealfast.fields.core import NUGGET, SITE_VARIANCE, NotFinite, Points, Singular
+from arealfast.linalg import back_substitute
 from arealfast.models._options import Options
+from arealfast.models._problem import FEW_SITES
 from arealfast.models.gaussian._likelihood import Evaluation, Likelihood
 from arealfast.models.gaussian._marginal import MarginalLikelihood
 from arealfast.models.gaussian._reduced import ReducedLikelihood
 from arealfast.models.gaussian.panel._covariance import PanelMarginal
+from arealfast.models.gaussian.panel._means import MeansReduction
 from arealfast.models.gaussian.panel._moments import PanelMoments
 from arealfast.models.gaussian.panel._problem import PanelProblem, common_row_sums
-from arealfast.models.optimize import Transform, between
+from arealfast.models.optimize import Derivatives
 
 # Points of the grid for each free parameter. Repeated periods leave few maxima to miss.
 _GRID_SIZE, _MOST_ROWS_SCANNED = 12, 200_000
+_GUIDE_TOLERANCE = 0.1
 
 
 class ReducedPanel(ReducedLikelihood):
@@ -61,6 +65,45 @@ class ReducedPanel(ReducedLikelihood):
         return super().gradients(values, evaluation, of_diagonals, of_logdets)
 
 
+class RandomEffectsPanel(ReducedPanel):
+    """Independent effects of the sites beside spatial errors. Effects like the errors guide it."""
+
+    has_exact_curvature = may_estimate = False
+    _data: MeansReduction
+    problem: PanelProblem
+
+    def __init__(self, problem: PanelProblem, options: Options, advance: Advance | None) -> None:
+        super().__init__(problem, options, advance)
+        self._data, self.has_cheap_values = MeansReduction(problem, self.workers), False
+        self.grid_size = _GRID_SIZE * len(self.free) * (problem.n <= FEW_SITES)
+        self.guide = ReducedPanel(problem, options, None)
+        self.guide.tolerance = _GUIDE_TOLERANCE
+
+    def _filter_logdets(self, points: Floats) -> Derivatives:
+        """The average information of the means has their share of the errors' curvature."""
+        found, errors = (
+            super()._filter_logdets(points),
+            self.dependence.ar or self.dependence.conditional,
+        )
+        places = [j for j, p in enumerate(self.free) if errors and p.name in errors.names]
+        found.curvature[:, places] *= 1 - 1 / self.problem.copies
+        return found
+
+    def _derivatives_at(self, point: Floats) -> tuple[Floats, ...]:
+        value, gradient, curvature = (part[0] for part in super().derivatives(point[None]))
+        if np.isfinite(value) and self.moving:
+            values = self.complete(point[None])
+            found = self.evaluation(values, self._data(values, 1)[0], np.zeros(1))
+            beta = back_substitute(found.triangles[0, :-1, :-1], found.triangles[0, :-1, -1])
+            information = self._data.average_information(values, beta, self.moving)
+            jacobian = self.jacobians(values, 1)[0, :-1]
+            curvature += jacobian.T @ information @ jacobian / found.sigma2[0]
+        return value, gradient, curvature
+
+    def derivatives(self, points: Floats) -> Derivatives:
+        return Derivatives.one_by_one(self._derivatives_at, points, (Singular, NotFinite))
+
+
 class MarginalPanel(MarginalLikelihood):
     """Any panel, for a factorization at each point."""
 
@@ -80,15 +123,15 @@ class MarginalPanel(MarginalLikelihood):
     def _moments_at(self, point: dict[str, float], tolerance: float) -> PanelMoments:
         return PanelMoments(self.problem, point, self.workers, self._marginal)
 
-    def _transforms_of(self, parameter: Parameter) -> list[Transform]:
-        if parameter == RHO_TIME:
-            return [between(-1, 1, 1, 0.02)]
-        return super()._transforms_of(NUGGET if parameter == SITE_VARIANCE else parameter)
-
 
 def panel_likelihood(
     problem: PanelProblem, options: Options, advance: Advance | None
 ) -> Likelihood:
-    has_nugget = problem.setting.has_nugget and options.keeps(NUGGET)
-    kind = ReducedPanel if problem.is_reducible and not has_nugget else MarginalPanel
-    return kind(problem.sorted, options, advance)
+    problem, is_direct = problem.sorted, not (problem.setting.has_nugget and options.keeps(NUGGET))
+    if is_direct and problem.has_strata:
+        if problem.has_field_effects or not options.keeps(SITE_VARIANCE):
+            return ReducedPanel(problem, options, advance)
+        if problem.dependence.ma is None:
+            return RandomEffectsPanel(problem, options, advance)
+    kind = ReducedPanel if is_direct and problem.is_reducible else MarginalPanel
+    return kind(problem, options, advance)

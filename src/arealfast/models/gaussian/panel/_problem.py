@@ -15,7 +15,7 @@ from arealfast._types import Floats, Integers
 from arealfast.fields.core import NUGGET, RHO_TIME, SITE_VARIANCE, Filter, Parameter, indicators
 from arealfast.linalg import back_substitute, small_triangles, triangular_factor
 from arealfast.models._panel import Panel
-from arealfast.models._problem import Problem, Setting
+from arealfast.models._problem import Problem, Setting, Stratum
 from arealfast.models.gaussian.panel._dummies import Dummies
 
 # What is left of a column that the effects explain, relative to the terms that cancel.
@@ -195,25 +195,66 @@ class PanelProblem(Problem):
             and all(map(self.keeps_dummies, (d.ar, d.ma, d.conditional)))
         )
 
-    def reduce(self, blocks: list[Floats], workers: int) -> Floats:
-        return self.triangle_of([self.by_row(block) for block in blocks])
+    @property
+    def has_strata(self) -> bool:
+        """Whether one QR serves the sites' means, which have random effects, and another the rest.
+
+        The two are independent, and only the means have the effects' variance.
+        """
+        panel = self.panel
+        is_split = self.is_complete and self.copies > 1 and not panel.ar1
+        return is_split and panel.has_random_sites and self.dependence.islands is None
+
+    @cached_property
+    def has_field_effects(self) -> bool:
+        """Whether the covariance of the sites' effects is a multiple of one period's errors'."""
+        d = self.dependence
+        are_errors_white = len(d.powers) == bool(d.lag) and d.islands is None
+        return self.panel.effects == "field" or (
+            self.panel.has_random_sites and are_errors_white and (d.variances.values == 1).all()
+        )
+
+    @property
+    def stratum(self) -> Stratum | None:
+        """With `has_field_effects`, a mean of T periods has 1 + T tau times their variance / T."""
+        n = self.dependence.variances.n
+        return Stratum(SITE_VARIANCE.name, n, 1, self.copies) if self.has_strata else None
+
+    def site_means(self, by_site: Floats) -> Floats:
+        cells = by_site.reshape(len(by_site), self.copies, -1)
+        return np.asarray(np.einsum("itm->im", cells) / self.copies)
+
+    def reduce(self, blocks: list[Floats], workers: int | None) -> Floats:
+        if not self.has_strata:
+            return self.triangle_of([self.by_row(block) for block in blocks])
+        means, scale = [self.site_means(block) for block in blocks], self.setting.row_scale
+        deviations = [
+            (block.reshape(len(mean), self.copies, -1) - mean[:, None]).reshape(self.n, -1)
+            for block, mean in zip(blocks, means, strict=True)
+        ]
+        repeated = None if scale is None else scale.repeat(self.copies)
+        of_means = triangular_factor(means, scale, workers) * self.copies**0.5
+        return np.vstack([triangular_factor(deviations, repeated, workers), of_means])
 
     def triangle_of(self, blocks: list[Floats]) -> Floats:
         """Return the triangular factor of K^-1/2 times blocks of rows, less their effects."""
         return triangular_factor([self.within(block) for block in blocks], self.row_scale())
 
+    def data_by_site(self) -> Floats:
+        """Return [X, responses] as `by_site` does."""
+        return self.by_site(np.hstack([self.X, self.responses()]))
+
     @cached_property
     def terms(self) -> Floats:
-        data = np.hstack([self.X, self.responses()])
-        filter = self.dependence.ar or self.dependence.conditional
-        blocks = [data, *(self.times(W, data) for W in (filter.matrices if filter else ()))]
-        return np.stack(np.hsplit(self.triangle_of(blocks), len(blocks)))
+        data, filter = self.data_by_site(), self.dependence.ar or self.dependence.conditional
+        blocks = [data, *(W @ data for W in (filter.matrices if filter else ()))]
+        return np.stack(np.hsplit(self.reduce(blocks, None), len(blocks)))
 
     @cached_property
     def triangle(self) -> Floats:
         if not self._is_sorted:
             return self.sorted.triangle
-        if self.is_reducible and self.setting.is_polynomial:
+        if (self.is_reducible or self.has_strata) and self.setting.is_polynomial:
             return small_triangles(self.terms[0])
         return self.triangle_of([self.X, self.responses()])
 
