@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import arealfast as af
-from arealfast.models.laplace import _information
+from arealfast.models.laplace import _information, _search
 
 W = af.Weights.lattice((48, 48))
 
@@ -50,3 +50,19 @@ def test_a_gaussian_fit_equals_that_of_the_exact_engine(monkeypatch):
     assert_allclose([fit.rho, *fit.params, *fit.bse], [plain.rho, *plain.params, *plain.bse], 1e-5)
     assert fit.rho_se == pytest.approx(plain.rho_se, rel=fit.se_error)
     assert 0 < fit.se_error < 0.02  # from one batch of probes
+
+
+def test_independent_periods_guide_an_autoregression_to_the_same_maximum(monkeypatch):
+    w, rng = af.Weights.lattice((12, 15)), np.random.default_rng(3)
+    fields = np.array([af.CARField(w, 0.24, sigma2=0.3).sample(rng=rng) for _ in range(12)])
+    for year in range(1, 12):
+        fields[year] = 0.8 * fields[year - 1] + 0.6 * fields[year]
+    time, site = np.indices(fields.shape).reshape(2, -1)
+    y = rng.poisson(8 * np.exp(fields.ravel()))
+    model = af.Leroux(y, None, w, family="poisson", site=site, time=time, ar1=True)
+    guess = _search.Search(model._problem, (fit := model.fit("reml"))._options, None).guess({})
+    assert abs(guess["rho_time"] - fit.spatial_params["rho_time"]) < 0.1
+    monkeypatch.setattr(_search.Search, "guess", lambda *_: None)
+    unguided = model.fit("reml")
+    assert fit.llf == pytest.approx(unguided.llf, abs=1e-6)
+    assert fit.spatial_params == pytest.approx(unguided.spatial_params, abs=2e-5)

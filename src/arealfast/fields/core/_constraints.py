@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from arealfast._resources import require_memory
 from arealfast._types import Floats
@@ -85,14 +85,16 @@ class Constraints:
 
     def release(self, values: Values) -> tuple[Floats, float]:
         """Return what M lacks of U'V, and the log-determinant that this takes from |M|."""
-        blocks, logdet = [], 0.0
+        lack, logdet, end = np.zeros((self.width, self.width)), 0.0, 0
         for part in self._parts:
             correlations = np.eye(1 if self._is_by_period else part.length)
             if part.time == "ar1":
                 correlations = ar1_correlations(part.periods, values[RHO_TIME.name])[0]
-            blocks += [0 * correlations, correlations]
+            end += 2 * len(correlations)
+            anchors = slice(end - len(correlations), end)
+            lack[anchors, anchors] = correlations
             logdet += self._components * part.time_logdet(values)[0]
-        return linalg.block_diag(*blocks), logdet
+        return lack, logdet
 
 
 class Correction:

@@ -25,6 +25,8 @@ from arealfast.linalg import Analysis, Pencil, canonical, identity, with_values
 
 # It stands for zero, so that derivatives can be divided by it.
 _LEAST_VARIANCE = 1e-120
+# A part with less of the variance than this would lose digits as a difference from the whole.
+_LEAST_SHARE = 0.01
 
 
 class LatentField:
@@ -48,10 +50,21 @@ class LatentField:
         self._analysis = parts[0].space.analysis if self.size == self._n else None
         self.factorizations = 0
 
-    def derivative_times(self, values: Values, names: Sequence[str], x: Floats) -> list[Floats]:
-        """Multiply (cells, columns) by the derivative of G in each parameter."""
-        products = {name: np.zeros(x.shape) for name in names}
-        for part in self.parts:
+    def derivative_times(
+        self, values: Values, names: Sequence[str], x: Floats, Gx: Floats | None = None
+    ) -> list[Floats]:
+        """Multiply (cells, columns) by the derivative of G in each parameter.
+
+        Give G x if it is known. Where G is v Q^-1 + tau I, that saves a solve with Q.
+        """
+        products, (first, *others) = {name: np.zeros(x.shape) for name in names}, self.parts
+        variance, tau = first.variance(values), sum(part.variance(values) for part in self.white)
+        is_simple = len(self.blocks) == 1 and first.time == "fresh"
+        solved = None
+        if Gx is not None and is_simple and variance > max(tau * _LEAST_SHARE, _LEAST_VARIANCE):
+            solved = (Gx - tau * x) / variance
+        first.add_derivatives(values, x, products, solved)
+        for part in others:
             part.add_derivatives(values, x, products)
         return list(products.values())
 

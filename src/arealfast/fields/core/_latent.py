@@ -104,12 +104,18 @@ class Part:
     def covariance_times(self, values: Values, x: Floats) -> Floats:
         return self.variance(values) * self._correlated(values, self._solved(values, x))
 
-    def add_derivatives(self, values: Values, x: Floats, products: dict[str, Floats]) -> None:
-        """Add to each parameter's entry the derivative of the part's covariance times x."""
+    def add_derivatives(
+        self, values: Values, x: Floats, products: dict[str, Floats], solved: Floats | None = None
+    ) -> None:
+        """Add to each parameter's entry the derivative of the part's covariance times x.
+
+        Give Q^-1 x as `solved`, if it is known.
+        """
         derivatives = {name: self.variance_derivative(values, name) for name in products}
         if not (any(derivatives.values()) or self.shape_names & products.keys()):
             return
-        solved, variance = self._solved(values, x), self.variance(values)
+        n, variance = self.space.polynomial.size, self.variance(values)
+        solved = self._solved(values, x) if solved is None else solved.reshape(n, -1)
         for name, derivative in derivatives.items():
             if derivative:
                 products[name] += derivative * self._correlated(values, solved)

@@ -146,7 +146,8 @@ def estimate(
     shared = Search(problem, options, advance)
     likelihood, regression = shared.likelihood(options.fixed), shared.regression
     outside = shared.outside(options.fixed)
-    if outside or (minimum := shared.minimum(likelihood)).value == math.inf:
+    minimum = None if outside else shared.minimum(likelihood, shared.guess(options.fixed))
+    if minimum is None or minimum.value == math.inf:
         is_closed = problem.setting.kind.has_noise and RHO_TIME.name not in [*outside][:1]
         raise options.refusal(outside, is_open=not is_closed)
     try:

@@ -180,17 +180,25 @@ class Likelihood(Objective):
         score, weight = family.score_and_weight(mode.eta, dispersion)
         deviance = penalized(regression, mode, dispersion) - 2 * family.saturated(dispersion)
         deviance += given.logdet
-        variances, duals = regression.in_rows(given.variances), mode.a[:, None]
+        # G duals = fields.
+        variances, duals, fields = (
+            regression.in_rows(given.variances),
+            mode.a[:, None],
+            mode.f[:, None],
+        )
         spread = system.left_basis @ system.root
         if self.reml:
             in_beta = regression.transform @ system.root * math.sqrt(2 * math.pi)
             deviance -= 2 * np.log(np.abs(in_beta.diagonal())).sum()
             variances = variances + np.einsum("ij,ij->i", spread, spread)
             duals = np.hstack([duals, regression.in_cells(system.weight[:, None] * spread)])
+            fields = np.hstack([fields, system.absorbed_basis @ system.root])
         # The system is from just before the last step.
         deviance += float(variances @ (weight - system.weight))
 
-        moved = self.field.derivative_times(values, self.of_field, duals)
+        moved = self.field.derivative_times(
+            values, self.of_field, duals, None if family.is_gaussian else fields
+        )
         gradient = given.logdet_gradient(self.of_field) - [np.vdot(duals, m) for m in moved]
         variates = np.empty((len(score), len(self.names)))
         for j, products in enumerate(moved):

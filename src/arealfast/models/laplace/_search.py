@@ -23,6 +23,7 @@ from arealfast.models.optimize import HalfLine, Line, Minimum, between, search
 
 # In standard errors.
 _NEAR_BOUND = 5
+_GUIDE_TOLERANCE = 3.0
 
 
 def swap_theta(values: Values) -> dict[str, float]:
@@ -58,12 +59,16 @@ def _near_bounds(likelihood: Likelihood, minimum: Minimum) -> Iterator[tuple[int
     """Yield the places of parameters, and bounds of theirs that are values and not far off."""
     if not likelihood.names or minimum.value == math.inf:
         return
-    errors = np.sqrt(2 * minimum.sensitivities)
+    # The errors are those of the parameters themselves, which may be far surer than their ratios.
+    point, scaling = minimum.point, likelihood.scaling
+    jacobian = scaling.jacobian(point) * minimum.derivatives / scaling.factors(point)[:, None]
+    inverse = np.linalg.pinv(minimum.curvature, hermitian=True)
+    errors = np.sqrt(2 * np.abs((jacobian @ inverse * jacobian).sum(axis=1)))
     for j, transform in enumerate(minimum.transforms):
         for t in transform.limits:
             if transform.is_at_bound(t) and not transform.is_at_open_end(t):
                 bound = float(transform.value(np.array(t)))
-                if 0 < abs(bound - minimum.point[j]) < _NEAR_BOUND * errors[j]:
+                if 0 < abs(bound - point[j]) < _NEAR_BOUND * errors[j]:
                     yield j, bound
 
 
@@ -137,6 +142,32 @@ class Search:
             if not (parameter.admits(value) and transform.admits(value)):
                 ranges[parameter.name] = transform.value(np.array(transform.limits)).tolist()
         return ranges
+
+    def guess(self, fixed: Values) -> Values | None:
+        """Start a large fit with `ar1` from the far cheaper one of independent periods.
+
+        With the fields f_t = G a_t at its mode and the precision P of the working response,
+        a_t' f_(t+1) has rho_time times the expectation of f_t' P f_t.
+        """
+        setting, field = self._problem.setting, self.field
+        if not (panel := setting.panel) or not panel.ar1 or RHO_TIME.name in fixed:
+            return None
+        if panel.effects or setting.has_nugget or field.cells <= FEW_SITES:
+            return None
+        setting = replace(setting, panel=replace(panel, ar1=False))
+        guide = Search(replace(self._problem, setting=setting), self._options, self._advance)
+        likelihood = guide.likelihood(fixed)
+        likelihood.tolerance = _GUIDE_TOLERANCE
+        if (minimum := guide.minimum(likelihood)).value == math.inf or any(minimum.at_bound):
+            return None
+        at, system = likelihood.evaluate(minimum.point), likelihood.system
+        assert system is not None
+        a, f = (each.reshape(-1, field.periods) for each in (at.mode.a, at.mode.f))
+        in_rows = guide.regression.in_rows(at.mode.f)
+        within = (system.weight * in_rows) @ system.left(in_rows[:, None])[:, 0] / field.periods
+        across = np.vdot(a[:, 1:], f[:, :-1]) / (field.periods - 1)
+        rho_time = float(np.clip(across / (within + 1e-300), -0.98, 0.98))
+        return swap_theta(at.values) | {RHO_TIME.name: rho_time}
 
     def minimum(self, likelihood: Likelihood, near: Values | None = None) -> Minimum:
         """Descend from the best start, and from others where that is cheap or in doubt.

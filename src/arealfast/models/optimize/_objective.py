@@ -39,9 +39,14 @@ class Minimum:
         return [transform.is_at_open_end(float(t)) for transform, t in self._places()]
 
     @property
+    def derivatives(self) -> Floats:
+        """Those of the parameters in their coordinates."""
+        return np.array([transform.derivatives(t)[0] for transform, t in self._places()])
+
+    @property
     def sensitivities(self) -> Floats:
         """How far each parameter would move for a unit change in its own derivative."""
-        first = np.array([transform.derivatives(t)[0] for transform, t in self._places()])
+        first = self.derivatives
         if len(first) == 1 and self.curvature.any():
             return first**2 / np.abs(self.curvature[0])
         return np.abs(np.linalg.pinv(self.curvature, hermitian=True).diagonal()) * first**2
