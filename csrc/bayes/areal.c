@@ -66,6 +66,7 @@ static void move_parameters(chain *c)
     }
 }
 
+/* momentum += time * force, the gradient of what the parabolas leave out. */
 static void kick(chain *c, const af_latent *latent, double time)
 {
     if (is_gaussian(c))
@@ -75,6 +76,7 @@ static void kick(chain *c, const af_latent *latent, double time)
         c->momentum[i] += time * c->force[i];
 }
 
+/* The exact flow of the energy (z'z + momentum'momentum) / 2 for a time of `angle`. */
 static void rotate(int64_t size, double angle, double *restrict z, double *restrict momentum)
 {
     double cosine = cos(angle), sine = sin(angle);
@@ -106,6 +108,7 @@ static double move_latent(chain *c)
             return 0;
         kick(c, &c->other_latent, left > 1 ? angle : angle / 2);
     }
+    /* Accept with probability min(1, exp(-change in energy)). */
     double after =
         c->other_latent.log_density - af_inner_product(size, c->momentum, c->momentum) / 2;
     double acceptance = af_acceptance(after - before);
@@ -127,7 +130,8 @@ static void add_to_totals(chain *c)
     c->totalled++;
 }
 
-/* Each parabola gets the mean slope and curvature that the likelihood had in the recent states. */
+/* Each parabola gets the mean slope and curvature that the likelihood had in the recent states:
+ * linear - curvature * mean predictor = mean slope. */
 static void fit_parabolas(chain *c)
 {
     double count = (double)c->totalled;

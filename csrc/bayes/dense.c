@@ -32,6 +32,7 @@ static inline double *row_at(const factorization *f, int64_t row)
     return (double *)panel_at(f, row / HEIGHT) + row % HEIGHT;
 }
 
+/* R_ij = correlation(rate |x_i - x_j|^2) for HEIGHT rows, with 1 + nugget on the diagonal. */
 static void fill_panel(const factorization *f, int64_t first, int64_t width)
 {
     const af_place *places = f->points->sets.places;
@@ -64,7 +65,7 @@ static void fill_panel(const factorization *f, int64_t first, int64_t width)
     }
 }
 
-/* Take the products of all earlier columns from the panel's columns j .. j + TILE - 1. */
+/* R_ic -= sum over k < j of L_ik L_ck, for the columns c = j .. j + TILE - 1. */
 static inline void reduce_tile(column *panel, const double *rows, int64_t j)
 {
     column tile[TILE];
@@ -78,7 +79,8 @@ static inline void reduce_tile(column *panel, const double *rows, int64_t j)
         panel[j + c] = tile[c];
 }
 
-/* Returns the sum of the logarithms of the panel's pivots, or NaN. */
+/* L_ij = (R_ij - sum over k < j of L_ik L_jk) / L_jj, where the same difference at i = j is the
+ * pivot L_jj^2. Returns the sum of the logarithms of the panel's pivots, or NaN. */
 static double factor_panel(const factorization *f, int64_t first, int64_t width)
 {
     column *panel = panel_at(f, first / HEIGHT);
@@ -131,6 +133,7 @@ af_status AF_VARIANT(af_whiten_dense)(af_run *run, const af_point_data *points,
         if (isnan(*logdet += factor_panel(&f, first, width)))
             return AF_OK;
     }
+    /* data' R^-1 data = (L^-1 data)' (L^-1 data) */
     for (int a = 0; a < columns; a++)
         for (int b = 0; b <= a; b++) {
             const double *x = row_at(&f, size + a), *y = row_at(&f, size + b);

@@ -63,7 +63,7 @@ static void sum_components(af_frame *frame, const double *x, const double *y)
         frame->sums[model->component[i]] += x[i] * y[i];
 }
 
-/* Remove x's parts along the constraints, and return their squared length. */
+/* x = P x = x - c c'x in each component. Returns the sum of the (c'x)^2. */
 static double project(af_frame *frame, double *x)
 {
     const af_areal *model = frame->model;
@@ -86,7 +86,8 @@ static void centre(af_frame *frame, double *u)
         u[i] -= frame->sums[model->component[i]];
 }
 
-/* Returns the sum over the components of log c'c. */
+/* c = L^-1 1 / |L^-1 1| in each component. Returns the sum of their log |L^-1 1|^2, which is what
+ * the constraints add to log|A|. */
 static double find_directions(af_frame *frame)
 {
     const af_areal *model = frame->model;
@@ -123,7 +124,8 @@ static double set_parameters(af_frame *frame, const af_point *point)
     return log_prior;
 }
 
-/* Returns the log-determinant of v's precision given the rest. */
+/* Given the rest, v has the precision S^-1 = I + b^2 D. Returns log|S^-1|, from products that take
+ * one logarithm for many sites. */
 static double eliminate_v(af_frame *frame)
 {
     int32_t n = frame->model->response.n;
@@ -143,7 +145,9 @@ static double eliminate_v(af_frame *frame)
     return logdet;
 }
 
-/* beta's precision is X' diag(weights) X less what u explains. Returns its log-determinant. */
+/* The loadings are F = P L^-1 a S D X and h = P L^-1 a S g. With u integrated out, the data give
+ * beta the precision X'S D X - F'F and the linear term X'S g - F'h. With its prior, that precision
+ * is R R'. Returns log|R R'|. */
 static double eliminate_u(af_frame *frame)
 {
     const af_areal *model = frame->model;
@@ -181,6 +185,7 @@ void af_frame_build(af_frame *frame, const af_point *point)
     double logdets = eliminate_v(frame), gain = frame->a * frame->a / frame->noise;
     for (int32_t i = 0; i < model->response.n; i++)
         frame->work[i] = gain * frame->shrinkage[i] * frame->parabolas->curvature[i];
+    /* L L' = Q + a^2 S D */
     logdets += af_root_factor(&frame->root, frame->link_scale, frame->work);
     if (!isfinite(logdets))
         return;
@@ -190,7 +195,7 @@ void af_frame_build(af_frame *frame, const af_point *point)
         frame->log_constant = log_prior - logdets / 2;
 }
 
-/* Add b v to the predictor, and return v'v. */
+/* v = b S (g - D predictor) + S^1/2 z. Adds b v to the predictor, and returns v'v. */
 static double add_v(const af_frame *frame, const double *z, double *restrict predictor)
 {
     const af_parabolas *parabolas = frame->parabolas;
@@ -214,11 +219,13 @@ void af_frame_place(af_frame *frame, const double *z, af_latent *latent)
     int p = model->beta_prior.size;
     double *beta = latent->beta, *u = latent->u;
 
+    /* beta = mean + R^-T z */
     memcpy(beta, z, (size_t)p * sizeof(double));
     af_small_backward(p, p, frame->beta_root, beta);
     add_multiple(p, 1, frame->beta_mean, beta);
     double squares = af_normal_prior_distance(&model->beta_prior, beta);
 
+    /* u = L^-T P (z + h - F beta) */
     memcpy(u, z + p, (size_t)n * sizeof(double));
     for (int j = 0; j <= p; j++)
         add_multiple(n, j < p ? -beta[j] : 1, frame->loadings + (int64_t)j * n, u);
@@ -227,6 +234,7 @@ void af_frame_place(af_frame *frame, const double *z, af_latent *latent)
     centre(frame, u);
     squares += af_structure_form(&model->structure, frame->link_scale, u);
 
+    /* predictor = a u + X beta + b v */
     for (int32_t i = 0; i < n; i++)
         latent->predictor[i] = frame->a * u[i];
     for (int j = 0; j < p; j++)
@@ -234,6 +242,7 @@ void af_frame_place(af_frame *frame, const double *z, af_latent *latent)
     if (model->effect == AF_BYM2)
         squares += add_v(frame, z + p + n, latent->predictor);
 
+    /* The squares are those of beta's prior, the idle (c'z)^2, u'Q u and v'v. */
     double density =
         frame->log_constant - squares / 2 +
         af_log_likelihood(&model->response, frame->noise, latent->predictor, latent->slopes);
@@ -248,18 +257,22 @@ void af_frame_force(af_frame *frame, const af_latent *latent, double *force)
     int32_t n = model->response.n;
     int p = model->beta_prior.size;
     double *restrict excess = frame->work, *restrict on_u = force + p;
+    /* The transpose of af_frame_place's map, applied to e = slopes - (g - D predictor). */
     for (int32_t i = 0; i < n; i++)
         excess[i] = latent->slopes[i] - parabolas->linear[i] +
                     parabolas->curvature[i] * latent->predictor[i];
+    /* On v's part: b S^1/2 e. */
     if (model->effect == AF_BYM2)
         for (int32_t i = 0; i < n; i++) {
             on_u[(int64_t)n + i] = frame->b * frame->spread[i] * excess[i];
             excess[i] *= frame->shrinkage[i];
         }
+    /* On u's part: t = P L^-1 a S e. */
     for (int32_t i = 0; i < n; i++)
         on_u[i] = frame->a * excess[i];
     af_root_forward(&frame->root, on_u);
     project(frame, on_u);
+    /* On beta's part: R^-1 (X'S e - F't). */
     for (int j = 0; j < p; j++)
         force[j] = af_inner_product(n, model->regressors + (int64_t)j * n, excess) -
                    af_inner_product(n, frame->loadings + (int64_t)j * n, on_u);

@@ -6,7 +6,10 @@
  *
  * v is eliminated first, which leaves u the precision A = Q + a^2 diag(weights) = L L'. The sum of
  * u over a component is then c'L'u with c = L^-1 1, so the constraint projects z off c; the part of
- * z along c is kept as an idle standard normal. */
+ * z along c is kept as an idle standard normal.
+ *
+ * In the steps' comments, D and g are the parabolas' curvatures and linear terms over the noise,
+ * S = (I + b^2 D)^-1 is the shrinkage, so that the weights are S D, and P projects off c. */
 #ifndef AF_BAYES_FRAME_H
 #define AF_BAYES_FRAME_H
 

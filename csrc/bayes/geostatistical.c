@@ -43,7 +43,9 @@ static double residual_squares(int p, const double *products, const double *beta
     return fmax(sum, 0);
 }
 
-/* Leaves beta's conditional mean in `beta`, and its precision's Cholesky factor in `root`. */
+/* With a prior N(m, V), beta has the precision P = X'R^-1 X / sigma2 + V^-1 and the mean
+ * P^-1 (X'R^-1 y / sigma2 + V^-1 m). Leaves that in `beta` and P's factor in `root`; returns
+ * log|P|. */
 static double condition_beta(chain *c, const double *products, double sigma2)
 {
     int p = c->model->beta_prior.size;
@@ -84,7 +86,8 @@ static af_status evaluate(chain *c, whitened *state)
     return AF_OK;
 }
 
-/* Of (point, log sigma2), with beta integrated out. */
+/* Of (point, log sigma2), with beta integrated out. At beta's conditional mean, with residuals r,
+ * the data give -(n log sigma2 + log|R| + log|P| + r'R^-1 r / sigma2 + prior distance) / 2. */
 static double log_density(chain *c, const whitened *state, double sigma2)
 {
     const af_geostatistical *model = c->model;
@@ -124,6 +127,8 @@ static af_status move_correlation(chain *c)
     return AF_OK;
 }
 
+/* beta = mean + L^-T z for P = L L', and then sigma2 = (prior scale + r'R^-1 r / 2) / gamma(shape).
+ */
 static void draw_conjugates(chain *c)
 {
     int p = c->model->beta_prior.size;

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+/* lower + exp(point), or lower + (upper - lower) / (1 + exp(-point)) where there is an upper end.
+ */
 double af_prior_value(const af_prior *prior, double point)
 {
     if (isinf(prior->upper))
@@ -9,6 +11,7 @@ double af_prior_value(const af_prior *prior, double point)
     return fmin(prior->lower + (prior->upper - prior->lower) / (1 + exp(-point)), prior->upper);
 }
 
+/* Linear between the two knots around the point. */
 double af_prior_log_density(const af_prior *prior, double point)
 {
     const double *points = prior->points;

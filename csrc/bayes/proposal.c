@@ -31,6 +31,7 @@ void af_proposal_finish(af_proposal *proposal, double rates[2])
     af_free(proposal->history);
 }
 
+/* L^-1 (point - mean), where L L' is the covariance of earlier draws. */
 static af_point standardized(const af_proposal *proposal, af_point point)
 {
     for (int i = 0; i < proposal->size; i++)
@@ -39,6 +40,7 @@ static af_point standardized(const af_proposal *proposal, af_point point)
     return point;
 }
 
+/* origin + L standard */
 static af_point moved(const af_proposal *proposal, af_point origin, const af_point *standard)
 {
     for (int i = 0; i < proposal->size; i++)
@@ -46,7 +48,8 @@ static af_point moved(const af_proposal *proposal, af_point origin, const af_poi
     return origin;
 }
 
-/* Up to a constant factor. */
+/* The mixture of N(kernel, KERNEL_WIDTH^2 I) and a Student t of scale TAIL_WIDTH, up to the factor
+ * pi^(-size / 2) that they share. */
 static double jump_density(const af_proposal *proposal, const af_point *standard)
 {
     int size = proposal->size;
@@ -87,6 +90,7 @@ double af_propose(af_proposal *proposal, af_stream *random, const af_point *curr
     *candidate = moved(proposal, proposal->jumped ? proposal->mean : *current, &step);
     if (!proposal->jumped)
         return 0;
+    /* Jumps ignore the current point, so the Hastings ratio is q(current) / q(candidate). */
     af_point back = standardized(proposal, *current);
     return log(jump_density(proposal, &back) / jump_density(proposal, &step));
 }

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+/* -(log noise + r^2 / noise) / 2 for each observed residual r, with the slope r / noise. */
 static double gaussian(const af_response *data, double noise, const double *predictor,
                        double *slopes)
 {
@@ -15,6 +16,7 @@ static double gaussian(const af_response *data, double noise, const double *pred
     return -(observed * log(noise) + squares) / 2;
 }
 
+/* y predictor - mean, with the slope y - mean. */
 static double poisson(const af_response *data, const double *predictor, double *slopes)
 {
     double sum = 0;
@@ -26,6 +28,7 @@ static double poisson(const af_response *data, const double *predictor, double *
     return sum;
 }
 
+/* y logit - trials log(1 + exp(logit)), with the slope y - trials p. */
 static double binomial(const af_response *data, const double *predictor, double *slopes)
 {
     double sum = 0;

@@ -1,5 +1,6 @@
 #include "bayes/ridge.h"
 
+/* log(exp(x) + exp(y)) */
 static double log_sum(double x, double y) { return fmax(x, y) + log1p(exp(-fabs(x - y))); }
 
 af_ridge af_ridge_of(const af_areal *model)
@@ -22,7 +23,8 @@ static double log_roughness(const af_ridge *ridge, double logit)
     return ridge->log_roughness - log1p(ridge->growth / (1 + exp(-logit)));
 }
 
-/* The first coordinate becomes a CAR's rho, or BYM2's log a^2. */
+/* (log sigma2, logit rho, log noise) becomes (smooth, log(rough + noise), log(rough / noise)). The
+ * smooth coordinate is a CAR's logit rho, or BYM2's log a^2. */
 af_point af_straightened(const af_ridge *ridge, af_point x)
 {
     if (ridge->kind == AF_NO_RIDGE)

@@ -22,6 +22,7 @@ double af_small_cholesky(int size, int stride, double *matrix)
     double logdet = 0;
     for (int i = 0; i < size; i++) {
         double *row = matrix + (int64_t)i * stride;
+        /* Row i of L solves L_(<i) l = A_(i,<i), and L_ii^2 = A_ii - l'l. */
         af_small_forward(i, stride, matrix, row);
         double pivot = row[i] - af_inner_product(i, row, row);
         if (!(pivot > 0))
@@ -63,6 +64,7 @@ double af_normal_prior_distance(const af_normal_prior *prior, const double *x)
 double af_normal_posterior(const af_normal_prior *prior, double *precision, double *linear)
 {
     int size = prior->size;
+    /* P += V^-1 and b += V^-1 m, for the prior N(m, V). The mean is then P^-1 b. */
     for (int i = 0; i < size; i++) {
         int64_t row = (int64_t)i * size;
         linear[i] += af_inner_product(size, prior->precision + row, prior->mean);

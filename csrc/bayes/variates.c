@@ -1,6 +1,7 @@
 #include "bayes/variates.h"
 
-/* Marsaglia's polar method. */
+/* Marsaglia's polar method: for (x, y) uniform in the unit disc and s = x^2 + y^2, both are
+ * independent normals once multiplied by sqrt(-2 log(s) / s). */
 void af_normals(af_stream *random, int64_t count, double *out)
 {
     /* Points in the disc come first, in a loop without a branch to mispredict. */
@@ -24,7 +25,8 @@ void af_normals(af_stream *random, int64_t count, double *out)
     }
 }
 
-/* Marsaglia and Tsang (2000). */
+/* Marsaglia and Tsang (2000): with d = shape - 1/3, a normal x and v = (1 + x / sqrt(9 d))^3,
+ * accept d v if log(uniform) < x^2 / 2 + d (1 - v + log v). */
 double af_gamma(af_stream *random, double shape)
 {
     double centre = shape - 1.0 / 3;

@@ -52,6 +52,7 @@ static int gather(const af_conditioning *sets, int64_t first, int count, member 
     return width;
 }
 
+/* The lower triangle of the members' correlations R. */
 static void correlate(const af_correlation *correlation, int width, const member *members,
                       group *packed)
 {
@@ -77,6 +78,7 @@ static void correlate(const af_correlation *correlation, int width, const member
     }
 }
 
+/* R_ij - sum over k < j of L_ik L_jk, for row i and the pivot row j = column. */
 static inline group reduced(const group *row, const group *pivot_row, int column)
 {
     group sum = row[column];
@@ -86,6 +88,7 @@ static inline group reduced(const group *row, const group *pivot_row, int column
     return sum;
 }
 
+/* L_ij = reduced(i, j) / L_jj for a few rows i at once. `scale` is 1 / L_jj. */
 static inline void finish_rows(int rows, group *packed, int first, int column, group scale)
 {
     enum { MOST_ROWS = 4 };
@@ -104,7 +107,8 @@ static inline void finish_rows(int rows, group *packed, int first, int column, g
             row[r][column].half[h] = sum[r].half[h] * scale.half[h];
 }
 
-/* Leaves L with reciprocals on its diagonal, and the target's variance in the last place. */
+/* L L' is the neighbours' R, and L is left with reciprocals on its diagonal. The target's row r
+ * becomes l = L^-1 r, and the last place its variance given them, 1 + nugget - l'l. */
 static void factorize(int width, group *packed)
 {
     for (int j = 0; j < width; j++) {
@@ -124,7 +128,7 @@ static void factorize(int width, group *packed)
     last[width] = reduced(last, last, width);
 }
 
-/* The target's row l becomes the weights L^-T l. */
+/* The target's row l becomes the weights L^-T l = R^-1 r. */
 static void substitute(int width, group *packed)
 {
     group *weights = row_of(packed, width);

@@ -32,6 +32,8 @@ static int64_t worker_size(const af_conditioning *sets, int columns)
 
 static int64_t sums_size(int columns) { return (int64_t)columns * columns + 1; }
 
+/* With e = the target's data - weights' its neighbours' data, products += e e' / variance and
+ * logdet += log variance. Over all targets these are Vecchia's data' R^-1 data and log|R|. */
 static void add_target(const af_point_data *points, int64_t target, const double *weights,
                        double variance, double *restrict row, double *restrict sums)
 {
