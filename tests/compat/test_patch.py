@@ -83,4 +83,4 @@ def test_pysals_own_tests_pass_on_our_code(tmp_path):
     run_python("-m", "support.pysal_suite", folder=tmp_path)
     counts = json.loads((tmp_path / "counts.json").read_text())
     assert counts.pop("passed") >= 250
-    assert [name for name, calls in counts.items() if calls == 0] == []
+    assert [name for name, calls in counts.items() if calls <= 0] == []

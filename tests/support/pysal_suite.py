@@ -3,6 +3,7 @@
 import functools
 import inspect
 import json
+import socket
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -60,6 +61,7 @@ class Offline:
         def skip(*args, **kwargs):
             pytest.skip("needs a download")
 
+        socket.getaddrinfo = socket.socket.connect = skip
         # Two modules load these even for tests that do not use them.
         stand_ins = {
             "Sacramento1": SimpleNamespace(get_path=lambda _: examples.get_path("columbus.shp")),
@@ -82,6 +84,8 @@ class Offline:
                 item.add_marker(pytest.mark.skip(reason="needs a download"))
             if item.function.__qualname__.startswith(FOREIGN_PLOTS):
                 item.add_marker(pytest.mark.skip(reason="plots a class that patch() leaves alone"))
+            if item.function.__name__ == "test_plot_moran_facet":
+                item.add_marker(pytest.mark.skip(reason="takes long, and only draws"))
             if reason := PINNED_BUGS.get(f"{item.path.stem} {item.function.__qualname__}"):
                 item.add_marker(
                     pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
@@ -97,5 +101,12 @@ if __name__ == "__main__":
     modules = [f"{of}.test_{name}" for of, names in MODULES.items() for name in names.split()]
     options = ["-q", "--tb=short", "--disable-warnings", "-p", "no:cacheprovider", "--rootdir=."]
     status = pytest.main([*options, *sys.argv[1:], "--pyargs", *modules], [plugin])
+    from arealfast import compat
+
+    # A constructor that handed its call on to PySAL proves nothing about our code.
+    for call, reason, times in compat.fallbacks():
+        name = call.rpartition(".")[2]
+        if name in plugin.counts and not reason.startswith("the subclass"):
+            plugin.counts[name] -= times
     Path("counts.json").write_text(json.dumps(plugin.counts))
     sys.exit(status)
