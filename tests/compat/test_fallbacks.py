@@ -62,7 +62,7 @@ def test_a_name_of_pysals_is_listed_when_a_program_spells_it():
 
 
 def test_under_the_patch_the_arguments_of_a_later_pysal_go_to_it(monkeypatch):
-    def initialize(self, y, w, transformation="b", tails=None):
+    def initialize(self, y, w, permutations=9, transformation="b", tails=None):
         self.tails = tails
 
     initialize.__module__, initialize.__qualname__ = "esda.moran", "Moran.__init__"
@@ -70,8 +70,9 @@ def test_under_the_patch_the_arguments_of_a_later_pysal_go_to_it(monkeypatch):
     compat.patch()
     try:
         w = libpysal.weights.lat2W()
-        assert esda.Moran(Y, w, tails=1).tails == esda.Moran(Y, w, "b", 1).tails == 1
-        assert esda.Moran(Y, w).w.transform == "B"
+        assert esda.Moran(Y, w, tails=1).tails == esda.Moran(Y, w, 9, "b", 1).tails == 1
+        result = esda.Moran(Y, w, 19)
+        assert (len(result.sim), result.w.transform) == (19, "B")
     finally:
         compat.unpatch()
     assert compat.fallbacks() == [("esda.Moran", "the argument tails", 2)]

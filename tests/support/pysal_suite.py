@@ -83,7 +83,7 @@ class Offline:
             if "parametrize_sac" in inspect.getsource(item.function):
                 item.add_marker(pytest.mark.skip(reason="needs a download"))
             if item.function.__qualname__.startswith(FOREIGN_PLOTS):
-                item.add_marker(pytest.mark.skip(reason="plots a class that patch() leaves alone"))
+                item.add_marker(pytest.mark.skip(reason="needs more plotting packages"))
             if item.function.__name__ == "test_plot_moran_facet":
                 item.add_marker(pytest.mark.skip(reason="takes long, and only draws"))
             if reason := PINNED_BUGS.get(f"{item.path.stem} {item.function.__qualname__}"):

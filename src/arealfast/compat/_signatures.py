@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from itertools import zip_longest
+from itertools import takewhile
 from typing import Any
 
 Function = Callable[..., Any]
@@ -48,7 +48,8 @@ def following(
     if _outline(mine) == _outline(its):
         return run or ours
     order, later = _positional(its), later_defaults(ours, theirs)
-    pairs = list(zip_longest(order, _positional(mine)))[: len(order)]
+    # Past these, an argument's place differs between the releases, so it is passed on by name.
+    in_place = len(list(takewhile(bool, map(str.__eq__, order, _positional(mine)))))
     defaults = {
         name: p.default
         for name, p in _named(its).items()
@@ -59,14 +60,18 @@ def following(
 
     @functools.wraps(ours)
     def call(*args: Any, **kwargs: Any) -> Any:
-        unknown = [name for name, own in pairs[: len(args)] if name != own]
-        unknown += [name for name in kwargs if name in later]
-        if not unknown and not binds(mine, args, kwargs):
-            unknown = [name for name in kwargs if name not in mine.parameters]
-        if unknown and binds(its, args, kwargs):
-            return fall_back(f"the argument {unknown[0]}", *args, **kwargs)
+        if not binds(its, args, kwargs):
+            # It may have an argument of a release that is newer than the installed one.
+            return (run or ours)(*args, **kwargs)
+        moved = dict(zip(order[in_place:], args[in_place:], strict=False))
+        leading = args[:in_place] if moved else args
         unset = {name: value for name, value in defaults.items() if name not in order[: len(args)]}
-        return (run or ours)(*args, **unset | kwargs)
+        named = unset | moved | kwargs
+        unknown = [name for name in named if name not in mine.parameters]
+        if not binds(mine, leading, named) or later.keys() & unknown:
+            reason = f"the argument {unknown[0]}" if unknown else "these arguments"
+            return fall_back(reason, *args, **kwargs)
+        return (run or ours)(*leading, **named)
 
     vars(call)["__signature__"] = its
     return call

@@ -1,6 +1,6 @@
 """How a `W` holds its links: as arrays, until a script asks for something that it can edit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, wraps
 from typing import Any
 
@@ -56,6 +56,7 @@ class Storage:
         self._reset()
 
     def _checked_ids(self, ids: Any) -> list[Any]:
+        ids = list(ids) if isinstance(ids, Iterator) else ids
         checked_ids(ids, self.n)
         return ids.tolist() if hasattr(ids, "tolist") else list(ids)
 
