@@ -46,6 +46,16 @@ def test_a_renumbered_column_is_refused_but_a_changed_one_is_not():
     assert moran(np.sqrt(TOWN["CRIME"])) == moran(np.sqrt(TOWN["CRIME"].to_numpy()))
 
 
+def test_renumbered_counts_are_refused_but_other_counts_are_not():
+    rng = np.random.default_rng(1)
+    table = TOWN.assign(cases=rng.poisson(3, 49))
+    w = af.Weights.contiguity(table, ids="id").standardize("row")
+    with pytest.raises(af.ArealError, match="in other rows"):
+        moran(table.sort_values("INC", ignore_index=True)["cases"], w)
+    for cases in (table["cases"].to_numpy(), *rng.poisson(3, (20, 49))):
+        assert moran(table.assign(cases=cases)["cases"], w) == moran(cases, w)
+
+
 @pytest.mark.parametrize("kind", [dict, pl.DataFrame, pd.DataFrame])
 def test_an_option_that_names_a_column_follows_its_table(kind):
     table = kind({name: RENUMBERED[name].tolist() for name in ("id", "CRIME", "INC", "v")})

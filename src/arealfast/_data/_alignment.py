@@ -9,7 +9,7 @@ import numpy as np
 
 from arealfast._data._ids import IdArray, id_array, rows_for_ids
 from arealfast._data._inputs import Input
-from arealfast._data._sites import IdColumn, Sites, sampled_rows
+from arealfast._data._sites import IdColumn, Sites, checksum, sampled_rows
 from arealfast._errors import ArealError, InputError, warn
 from arealfast._spelling import positions_of
 from arealfast._types import Integers
@@ -116,7 +116,12 @@ def _require_same_order(data: Input, column: IdColumn) -> None:
         if (known := column.siblings.get(name)) is None or len(set(known.tolist())) < 4:
             continue
         known, now = known[~np.isnan(known)], values[sampled_rows(len(data))][~np.isnan(known)]
-        if 2 * np.count_nonzero(now != known) > len(known) and np.isin(known, values).all():
+        changed = np.count_nonzero(now != known)
+        if name in column.checksums:
+            is_reordered = changed > 0 and checksum(values) == column.checksums[name]
+        else:
+            is_reordered = 2 * changed > len(known) and bool(np.isin(known, values).all())
+        if is_reordered:
             raise InputError(
                 f"{data.name} has the values of the column {name!r} that the weights were built "
                 f"with, but in other rows, so its index no longer tells their sites. Label it by "

@@ -17,6 +17,14 @@ def sampled_rows(n: int) -> slice:
     return slice(None, None, max(n // 16, 1))
 
 
+def checksum(values: Any) -> int:
+    """Return a number that tells sets of values apart, whatever their order."""
+    bits = np.ascontiguousarray(values, np.float64).view(np.uint64)
+    for _ in range(2):
+        bits = (bits ^ (bits >> 32)) * np.uint64(0x9E3779B97F4A7C15)
+    return int((bits ^ (bits >> 32)).sum())
+
+
 @dataclass(frozen=True, eq=False)
 class IdColumn:
     """The column of a table that gave the sites their ids."""
@@ -25,16 +33,30 @@ class IdColumn:
     index: IdArray | None = None
     """That table's own label for each site, if it had an index."""
     siblings: Mapping[Any, Floats | None] = field(default_factory=dict)
-    """Its columns, by which a Series from it is known, with the `sampled_rows` of any floats."""
+    """Its columns, by which a Series from it is known, with the `sampled_rows` of any numbers."""
+    checksums: Mapping[Any, int] = field(default_factory=dict)
+    """Those of its whole numbers, where another column could have the samples' values by chance."""
 
     @classmethod
     def of(cls, name: str, table: Any, index: IdArray | None) -> IdColumn:
         if index is None:
             return cls(name, None, dict.fromkeys(table.columns))
-        is_float = [dtype == np.float64 for dtype in table.dtypes]
-        samples = iter(table.iloc[sampled_rows(len(table))].loc[:, is_float].to_numpy().T)
-        pairs = zip(table.columns, is_float, strict=True)
-        return cls(name, index, {label: next(samples) if has else None for label, has in pairs})
+        is_whole = np.array([isinstance(t, np.dtype) and t.kind in "iu" for t in table.dtypes])
+        is_number = is_whole | [dtype == np.float64 for dtype in table.dtypes]
+        rows = table.iloc[sampled_rows(len(table))].loc[:, is_number]
+        samples, pairs = (
+            iter(rows.to_numpy(np.float64).T),
+            zip(table.columns, is_number, strict=True),
+        )
+        return cls(
+            name,
+            index,
+            {label: next(samples) if has else None for label, has in pairs},
+            {
+                table.columns[j]: checksum(table.iloc[:, j].to_numpy())
+                for j in np.flatnonzero(is_whole)
+            },
+        )
 
 
 @dataclass(frozen=True, eq=False)

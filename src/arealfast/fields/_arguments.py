@@ -12,6 +12,7 @@ from arealfast._data._grid import is_data_array
 from arealfast._data._inputs import is_frame, is_series
 from arealfast._data._rows import is_mapping
 from arealfast._errors import InputError
+from arealfast._kernels import field as kernels
 from arealfast._results import read_only
 from arealfast._types import Floats
 from arealfast.linalg import asymmetric_pair, row_of_entries
@@ -98,10 +99,14 @@ def single_symmetric(ws: Sequence[Weights], what: str) -> Weights:
     (w,) = ws
     if pair := asymmetric_pair(w._matrix, None):
         i, j = pair
+        remedy = "Use w.symmetrize()."
+        if kernels.mirror(w._matrix, None, np.inf) is None:  # every link runs both ways
+            remedy = (
+                'Use the weights before standardising, w.standardize("binary"), or w.symmetrize().'
+            )
         raise InputError(
             f"{what} needs symmetric weights, but {site_name(w, i)} gives {site_name(w, j)} a "
-            f"weight of {w._matrix[i, j]:.12g} and gets {w._matrix[j, i]:.12g}. Use the weights "
-            'before standardising, w.standardize("binary"), or w.symmetrize().'
+            f"weight of {w._matrix[i, j]:.12g} and gets {w._matrix[j, i]:.12g}. {remedy}"
         )
     return w
 

@@ -317,3 +317,10 @@ def test_an_error_in_a_long_table_names_the_site_and_period():
             site=site,
             time=2000 + time,
         )
+
+
+def test_one_way_links_get_the_remedy_that_helps():
+    w = af.Weights.knn(np.random.default_rng(0).random((30, 2)), 3)
+    with pytest.raises(af.ArealError, match=r"\d\. Use w\.symmetrize\(\)\.$"):
+        af.Leroux(np.arange(30.0), None, w)
+    af.Leroux(np.arange(30.0), None, w.symmetrize())
