@@ -19,7 +19,7 @@ def sampled_rows(n: int) -> slice:
 
 def checksum(values: Any) -> int:
     """Return a number that tells sets of values apart, whatever their order."""
-    bits = np.ascontiguousarray(values, np.float64).view(np.uint64)
+    bits: Any = np.ascontiguousarray(values, np.float64).view(np.uint64)
     for _ in range(2):
         bits = (bits ^ (bits >> 32)) * np.uint64(0x9E3779B97F4A7C15)
     return int((bits ^ (bits >> 32)).sum())
