@@ -17,12 +17,18 @@ typedef struct {
     double *rows;    /* (AF_LANES, n) for each worker */
 } band_job;
 
+/* The first band whose limit is at least the length, by bisection. */
 static int32_t band_of(const af_bands *bands, double length)
 {
     int32_t first = 0;
     for (int32_t span = bands->count; span > 1; span -= span / 2)
         first += bands->limits[first + span / 2 - 1] < length ? span / 2 : 0;
     return first;
+}
+
+static int64_t group_of(const af_bands *bands, int32_t row)
+{
+    return bands->groups.codes ? bands->groups.codes[row] : 0;
 }
 
 static int32_t end_of_reach(const af_bands *bands, int32_t band)
@@ -72,8 +78,11 @@ static void tally_row(af_bands *bands, const af_pair_block *block, int32_t row,
             returning[b] += theirs[b];
         bands->pairs[both]--;
     }
+    /* returning[b] = sum of w_ji over the neighbours j < i that link back, and w_ij = weights[b].
+     */
+    double *mutual = bands->mutual + group_of(bands, site) * count;
     for (int32_t b = 0; b < count; b++)
-        bands->mutual[b] += weights[b] * returning[b];
+        mutual[b] += weights[b] * returning[b];
 }
 
 static af_status sort_and_tally(af_run *run, af_bands *bands, const af_pair_block *block,
@@ -103,24 +112,32 @@ static af_status sum_lanes(void *data, int64_t task, int worker)
 {
     const band_job *job = data;
     const af_bands *bands = job->bands;
-    int32_t n = bands->n;
-    double *rows = job->rows + (int64_t)worker * AF_LANES * n;
-    af_lanes *lanes = job->lanes + worker * ((int64_t)n + bands->count), *sums = lanes + n;
-    int64_t first = task * AF_LANES;
+    const int32_t *starts = bands->groups.starts;
+    int64_t n = bands->n, first = task * AF_LANES;
+    double *rows = job->rows + worker * AF_LANES * n;
+    af_lanes *lanes = job->lanes + worker * (n + bands->count), *sums = lanes + n;
     int used = af_lanes_in_use(first, lanes_of(bands));
 
+    /* The block reads only its own groups. Each has its own stream, so the rest are left out. */
+    int64_t last_group = group_of(bands, job->rings.first_row + job->rings.rows - 1);
+    for (int64_t g = group_of(bands, job->rings.first_row); g <= last_group; g++) {
+        int32_t size = starts[g + 1] - starts[g];
+        for (int64_t l = 0; l < used; l++) {
+            int64_t variable = (first + l) / (1 + bands->permutations);
+            int64_t draw = (first + l) % (1 + bands->permutations);
+            const double *values = bands->values + variable * n + starts[g];
+            if (draw > 0)
+                AF_DISPATCH(job->run, af_shuffle)(bands->key + g, draw - 1, size, NULL, values,
+                                                  rows + l * size);
+            else
+                memcpy(rows + l * size, values, (size_t)size * sizeof *rows);
+        }
+        AF_DISPATCH(job->run, af_interleave)(rows, used, size, NULL, lanes + starts[g]);
+    }
     memset(sums, 0, (size_t)bands->count * sizeof *sums);
-    for (int64_t l = 0; l < used; l++) {
-        const double *values = bands->values + (first + l) / (1 + bands->permutations) * n;
-        int64_t draw = (first + l) % (1 + bands->permutations);
-        if (draw > 0)
-            AF_DISPATCH(job->run, af_shuffle)(bands->key, draw - 1, n, NULL, values, rows + l * n);
-        else
-            memcpy(rows + l * n, values, (size_t)n * sizeof *rows);
+    for (int l = 0; l < used; l++)
         for (int32_t b = 0; b < bands->count; b++)
             sums[b][l] = bands->sums[(first + l) * bands->count + b];
-    }
-    AF_DISPATCH(job->run, af_interleave)(rows, used, n, NULL, lanes);
     AF_DISPATCH(job->run, af_add_rings)(&job->rings, bands->form, lanes, sums);
     for (int l = 0; l < used; l++)
         for (int32_t b = 0; b < bands->count; b++)

@@ -10,11 +10,12 @@
 /* The state that grows with each block. Its sums start zeroed. */
 typedef struct {
     int32_t n, count;
+    af_groups groups;     /* of the rows, which are listed by group */
     const double *limits; /* rising; band b holds lengths up to limits[b] */
     bool cumulative;      /* otherwise only those above limits[b - 1] */
     double *weights;      /* (n, count): 1 / the number of neighbours, or 0 */
     double *inflows;      /* (n, count): column sums of the weights */
-    double *mutual;       /* (count): the sum of w_ij w_ji over j < i */
+    double *mutual;       /* (groups, count): the sum of w_ij w_ji over j < i */
     int64_t *pairs;       /* (count): pairs that first appear in a band, in either direction */
 
     af_form form;

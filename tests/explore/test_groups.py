@@ -161,6 +161,26 @@ def test_correlogram_pairs_stay_on_their_slide(statistic):
         assert found.simulated[band].var() == pytest.approx(alone.variance, rel=0.15)
 
 
+@pytest.mark.parametrize("by", ["distance", "lag"])
+def test_correlogram_of_many_groups_in_blocks_that_cut_across_them(by, monkeypatch):
+    rng = np.random.default_rng(1)
+    points, groups = rng.random((900, 2)), rng.integers(200, size=900)
+    y = np.where(rng.random(900) < 0.1, np.nan, rng.normal(size=900) + groups)
+    near = af.Weights.distance_band(points, 0.6, groups=groups)
+    source = {"points": points, "distances": [0.6, 2]} if by == "distance" else {"w": near}
+    options = {"groups": groups, "missing": "drop", "rng": 0}
+    found = af.correlogram(y, **source, **options)
+    alone = af.moran(y, near.standardize("row"), 0, **options)
+    for name in ("statistic", "expected", "variance"):
+        assert getattr(found, name)[0] == pytest.approx(getattr(alone, name), rel=1e-11)
+    assert found.simulated[0].var() == pytest.approx(alone.variance, rel=0.15)
+    if by == "distance":
+        # Each group is then a complete graph, though their sizes differ.
+        assert found.variance[1] == 0
+    monkeypatch.setattr("arealfast.explore._correlogram._layouts._most_pairs", lambda n: 37)
+    np.testing.assert_array_equal(af.correlogram(y, **source, **options).simulated, found.simulated)
+
+
 @every
 def test_a_link_between_groups_is_named_and_the_remedy_works(test):
     w, groups = af.Weights(path(6).sparse, ids=list("pqrstu")), list("aaabbb")

@@ -145,6 +145,7 @@ cdef extern from "permute/lags.h" nogil:
     ctypedef struct af_bands:
         int32_t n
         int32_t count
+        af_groups groups
         const double *limits
         bint cumulative
         double *weights
@@ -357,14 +358,13 @@ cdef af_pair_block as_block(block) except *:
 def add_block(bands, block, int form, uint64_t key, int workers, advance):
     cdef const double[::1] limits = bands.limits
     cdef const double[:, ::1] values = bands.values
-    cdef double[:, ::1] weights = bands.weights, inflows = bands.inflows
+    cdef double[:, ::1] weights = bands.weights, inflows = bands.inflows, mutual = bands.mutual
     cdef double[:, :, ::1] sums = bands.sums
-    cdef double[::1] mutual = bands.mutual
     cdef int64_t[::1] pairs = bands.new_pairs
     cdef af_bands state = af_bands(
-        values.shape[1], len(limits), &limits[0], bands.cumulative, &weights[0, 0], &inflows[0, 0],
-        &mutual[0], &pairs[0], <af_form>form, len(values), &values[0, 0], sums.shape[1] - 1, key,
-        &sums[0, 0, 0],
+        values.shape[1], len(limits), as_groups(bands.groups), &limits[0], bands.cumulative,
+        &weights[0, 0], &inflows[0, 0], &mutual[0, 0], &pairs[0], <af_form>form, len(values),
+        &values[0, 0], sums.shape[1] - 1, key, &sums[0, 0, 0],
     )
     cdef af_pair_block rows = as_block(block)
     cdef Run run = Run(workers, advance)

@@ -47,10 +47,12 @@ class Layout(ABC):
     """The band of each of `distances`."""
 
     @abstractmethod
-    def search(self, rows: Integers, workers: int) -> tuple[Integers, Iterator[PairBlock]]:
-        """Put some sites in an order that keeps neighbours close; also give their pairs in it.
+    def search(
+        self, rows: Integers, groups: Groups, workers: int
+    ) -> tuple[Integers, Iterator[PairBlock]]:
+        """Order some sites by their groups, keeping neighbours close; also give their pairs.
 
-        Blocks may share memory, so use each before taking the next.
+        The order is of positions in `rows`. Blocks may share memory: use each before the next.
         """
 
 
@@ -74,12 +76,17 @@ class ByDistance(Layout):
         self.limits = self.distances + _ROUNDING_KM * points.on_sphere
         self.reported = np.arange(len(self.limits))
 
-    def search(self, rows: Integers, workers: int) -> tuple[Integers, Iterator[PairBlock]]:
+    def search(
+        self, rows: Integers, groups: Groups, workers: int
+    ) -> tuple[Integers, Iterator[PairBlock]]:
         # Sites are shuffled in this order, so a seed's draws depend on it.
-        rows = rows[graph.kd_order(self._points.coordinates[rows], workers)]
-        index = PointIndex(self._points.take(rows), workers)
+        order = graph.kd_order(self._points.coordinates[rows], workers)
+        if groups.codes is not None:
+            order = order[np.argsort(groups.codes[order], kind="stable")]
+        points = replace(self._points.take(rows[order]), groups=groups.in_places().codes)
+        index = PointIndex(points, workers)
         blocks = index.blocks_within(self.distances[-1], _most_pairs(len(rows)))
-        return rows, (PairBlock(*block) for block in blocks)
+        return order, (PairBlock(*block) for block in blocks)
 
 
 class ByLag(Layout):
@@ -98,11 +105,13 @@ class ByLag(Layout):
         self.reported = (np.minimum(self.distances, w.n) - 1).astype(np.intp)
         self.sites, self.limits = w, np.arange(1.0, self.reported[-1] + 2)
 
-    def search(self, rows: Integers, workers: int) -> tuple[Integers, Iterator[PairBlock]]:
+    def search(
+        self, rows: Integers, groups: Groups, workers: int
+    ) -> tuple[Integers, Iterator[PairBlock]]:
         matrix = self.sites._matrix
         among = matrix if len(rows) == self.sites.n else submatrix(matrix, rows)
-        rows = rows[Pairs.of(among).sites]
-        return rows, _pairs_by_lag(submatrix(matrix, rows), len(self.limits))
+        order = Pairs.of(among, groups).sites
+        return order, _pairs_by_lag(submatrix(among, order), len(self.limits))
 
 
 def _rising(values: Any, name: str) -> Floats:

@@ -20,7 +20,7 @@ from arealfast.explore._correlogram._layouts import ByDistance, ByLag, Layout, u
 from arealfast.explore._correlogram._result import Correlogram
 from arealfast.explore._global._statistics import GEARY, MORAN, Statistic
 from arealfast.explore._sums._groups import Groups
-from arealfast.explore._sums._moments import GraphSums, standardized
+from arealfast.explore._sums._moments import standardized
 from arealfast.explore._sums._pairs import Observed, unit_scale
 from arealfast.weights._geometry._points import read_points, without_labels
 from arealfast.weights._geometry._shapes import holds_geometries, named_column
@@ -143,40 +143,26 @@ class _BlockTest:
         if not varies.any():
             return [(block.positions, groups.constant)]
 
-        # No pair joins two groups, so each is a map of its own, and their sums add up.
-        sums: Any = 0.0
-        pairs: Any = 0
-        ranks, graphs = np.empty(layout.sites.n, np.intp), []
-        ranks[kept] = np.arange(len(kept))
-        for g, members in enumerate(np.split(groups.by_place(kept), groups.starts[1:-1])):
-            rows, pair_blocks = (
-                layout.search(members, workers) if len(members) > 1 else (members, ())
-            )
-            values = z.take(ranks[rows], axis=1)
-            bands = Bands.empty(values, layout.limits, self.cumulative, options.permutations)
-            for some in pair_blocks:
-                bands.add(some, self.statistic.form, (options.key + g) % 2**64, workers, advance)
-            sums, pairs = sums + bands.sums, pairs + bands.pairs
-            graphs.append([bands.graph(band) for band in layout.reported])
+        order, pair_blocks = layout.search(kept, groups, workers)
+        values, in_places = z.take(order, axis=1), groups.in_places()
+        bands = Bands.empty(values, in_places, layout.limits, self.cumulative, options.permutations)
+        for some in pair_blocks:
+            bands.add(some, self.statistic.form, options.key, workers, advance)
         powers = np.stack([[groups.sums(row**2), groups.sums((row**2) ** 2)] for row in z])
-        found = self._tests(sums, pairs, graphs, powers.swapaxes(1, 2)) | {"n": len(kept)}
+        found = self._tests(bands, powers.swapaxes(1, 2)) | {"n": len(kept)}
         return [(block.positions[varies], found), (block.positions[~varies], groups.constant)]
 
-    def _tests(self, sums: Any, pairs: Any, graphs: list[list[GraphSums]], powers: Floats) -> Found:
-        """Take the sums and pairs of `Bands`, and each group's graph of each reported band."""
+    def _tests(self, bands: Bands, powers: Floats) -> Found:
         reported = self.layout.reported
-        fields = blank_tests((len(sums), len(reported)), self.options.permutations)
-        for place in np.flatnonzero(pairs[reported]):
-            graph, band = (
-                GraphSums.joined([group[place] for group in graphs]),
-                sums[:, :, reported[place]],
-            )
-            found = self.statistic.test(
-                graph, Observed(band[:, 0], powers), band[:, 1:], self.options
-            )
+        fields = blank_tests((len(powers), len(reported)), self.options.permutations)
+        pairs = bands.pairs[reported]
+        for place in np.flatnonzero(pairs):
+            graph, sums = bands.graph(reported[place]), bands.sums[:, :, reported[place]]
+            observed = Observed(sums[:, 0], powers)
+            found = self.statistic.test(graph, observed, sums[:, 1:], self.options)
             for name, values in found.items():
                 fields[name][:, place] = values
-        return fields | {"pairs": pairs[reported]}
+        return fields | {"pairs": pairs}
 
 
 def _standardized_columns(block: Block, rows: Integers, groups: Groups) -> tuple[Floats, Booleans]:

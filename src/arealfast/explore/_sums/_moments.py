@@ -86,14 +86,6 @@ class GraphSums:
             reach,
         )
 
-    @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        """Put the groups of several graphs together."""
-        fields: dict[str, Any] = {
-            name: np.hstack([vars(part)[name] for part in parts]) for name in vars(parts[0])
-        }
-        return cls(**fields | {"reach": fields["reach"].max()})
-
     @property
     def n(self) -> int:
         return int(self.sizes.sum())

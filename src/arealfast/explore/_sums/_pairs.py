@@ -22,7 +22,7 @@ Source: TypeAlias = int | NDArray[np.uint32]
 _STEPS_PER_THREAD = 200_000
 _LANES = 4
 _PANEL_COLUMNS = 64
-_SCRATCH_BYTES_PER_SITE = 64
+SCRATCH_BYTES_PER_SITE = 64
 
 
 def useful_workers(workers: int, steps: float, scratch_bytes: float) -> int:
@@ -134,7 +134,7 @@ class Pairs:
     def threads(self, workers: int, tasks: int, passes: int = 1) -> int:
         """Return the threads worth using on tasks that each pass over the pairs some times."""
         steps = tasks * passes * (len(self.weights) + 4 * self.n)
-        return useful_workers(min(workers, tasks), steps, _SCRATCH_BYTES_PER_SITE * self.n)
+        return useful_workers(min(workers, tasks), steps, SCRATCH_BYTES_PER_SITE * self.n)
 
     def observe(self, form: int, table: Any, centered: Floats | None, workers: int) -> Observed:
         """Sum the columns of a table, as for `Columns`. `centered`, (m, n), receives z by slot."""
