@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "permute/lanes.h"
 #include "runtime/random.h"
 
 /* Four streams give a batch of eight draws. A vector wider than a register would live in memory. */
@@ -33,45 +34,83 @@ static inline words random_words(words *s)
     return bits;
 }
 
-#ifdef __AVX2__
-/* The high halves of bits * bounds. Returns whether it is plain that none is a surplus draw. */
-static inline bool scale_quickly(words bits, const int32_t *firsts, uint32_t item, uint32_t *places)
+/* Where the places of a shuffle come from. Item i goes to first + floor(draw * bound / 2^32), for a
+ * draw of 32 bits, the first place of its group, and bound = i + 1 - first. */
+typedef struct {
+    words streams[VECTORS][4];
+    af_stream *spare; /* redraws the rare surplus draw, which would bias a place */
+    const int32_t *firsts;
+    uint32_t n;
+    halves counts; /* with AVX2: i + 1, for the items of the next batch */
+} dealer;
+
+static inline __attribute__((always_inline)) void scale_singly(words bits, af_stream *spare,
+                                                               const int32_t *firsts, uint32_t item,
+                                                               uint32_t n, uint32_t *places)
 {
-    halves lowest = {0};
+    /* With AVX2 this is rare, and unrolled it would take registers from the loop around it. */
+#ifdef __AVX2__
+#pragma GCC unroll 1
+#else
+#pragma GCC unroll 4
+#endif
+    for (uint32_t k = 0; k < 2 * WIDTH; k++) {
+        uint32_t first = firsts && item + k < n ? (uint32_t)firsts[item + k] : 0;
+        uint32_t bound = item + k + 1 - first, draw = (uint32_t)(bits[k / 2] >> (k % 2 * 32));
+        uint64_t product = (uint64_t)draw * bound;
+        places[k] = first + (uint32_t)(product >> 32);
+        if (__builtin_expect(af_is_surplus((uint32_t)product, bound), false))
+            places[k] = first + af_random_below(spare, bound);
+    }
+}
+
+#ifdef __AVX2__
+/* A whole batch at once. Returns whether it is plain that no draw is surplus. */
+static inline bool scale_together(words bits, halves counts, const int32_t *firsts,
+                                  uint32_t *places)
+{
+    halves first = {0};
     if (firsts)
-        memcpy(&lowest, firsts + item, sizeof lowest);
-    halves bounds = (halves){1, 2, 3, 4, 5, 6, 7, 8} + item - lowest;
+        memcpy(&first, firsts, sizeof first);
+    halves bounds = counts - first;
     __m256i even = _mm256_mul_epu32((__m256i)bits, (__m256i)bounds);
     __m256i odd = _mm256_mul_epu32((__m256i)(bits >> 32), (__m256i)((words)bounds >> 32));
-    *(halves *)places = lowest + (halves)_mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xaa);
+    *(halves *)places = first + (halves)_mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xaa);
     return _mm256_movemask_epi8((__m256i)((halves)bits * bounds >= bounds)) == -1;
 }
 #endif
 
-/* places[k] is uniform from the first of its group to item + k, for the items below n. `spare`
- * redraws the rare draw that would bias it. */
-static inline __attribute__((always_inline)) void draw_places(words streams[VECTORS][4],
-                                                              af_stream *spare,
-                                                              const int32_t *firsts, uint32_t item,
-                                                              uint32_t n, uint32_t *places)
+/* The places of the next batch, which starts at `item`. Those of items from n on mean nothing. */
+static inline __attribute__((always_inline)) void draw_places(dealer *d, uint32_t item,
+                                                              uint32_t *places)
 {
 #pragma GCC unroll 2
     for (int v = 0; v < VECTORS; v++, item += 2 * WIDTH, places += 2 * WIDTH) {
-        words bits = random_words(streams[v]);
+        words bits = random_words(d->streams[v]);
 #ifdef __AVX2__
-        bool readable = !firsts || item + BATCH <= n;
-        if (__builtin_expect(readable && scale_quickly(bits, firsts, item, places), true))
+        bool is_done = (!d->firsts || item + BATCH <= d->n) &&
+                       scale_together(bits, d->counts, d->firsts ? d->firsts + item : NULL, places);
+        d->counts += BATCH;
+        if (__builtin_expect(is_done, true))
             return;
 #endif
-#pragma GCC unroll 8
-        for (uint32_t k = 0; k < 2 * WIDTH; k++) {
-            uint32_t lowest = firsts && item + k < n ? (uint32_t)firsts[item + k] : 0;
-            uint32_t bound = item + k + 1 - lowest, draw = (uint32_t)(bits[k / 2] >> (k % 2 * 32));
-            uint64_t product = (uint64_t)draw * bound;
-            places[k] = lowest + (uint32_t)(product >> 32);
-            if (__builtin_expect(af_is_surplus((uint32_t)product, bound), false))
-                places[k] = lowest + af_random_below(spare, bound);
-        }
+        scale_singly(bits, d->spare, d->firsts, item, d->n, places);
+    }
+}
+
+/* Where loads may not pass a store whose address is unknown, as on many cloud hosts, reading each
+ * place between the stores would chain the steps together. So a batch is read first, two at a time.
+ */
+static inline __attribute__((always_inline)) void read_batch(const uint32_t *places,
+                                                             uint32_t *batch)
+{
+    typedef uint64_t two_places __attribute__((may_alias));
+    const int low = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__;
+#pragma GCC unroll 4
+    for (int k = 0; k < BATCH; k += 2) {
+        uint64_t both = *(const volatile two_places *)(places + k);
+        batch[k + low] = (uint32_t)both;
+        batch[k + 1 - low] = (uint32_t)(both >> 32);
     }
 }
 
@@ -80,7 +119,8 @@ typedef uint64_t real_bits __attribute__((may_alias));
 
 typedef enum { REALS, CODES, POSITIONS } item_kind;
 
-/* One step of Fisher and Yates's shuffle, inside out. */
+/* One step of Fisher and Yates's shuffle, inside out: the new item takes a place up to its own, and
+ * what was there moves to the end. If the items before it were in uniform order, all now are. */
 static inline __attribute__((always_inline)) void insert(item_kind kind, const void *values,
                                                          int64_t item, uint32_t place, void *out)
 {
@@ -103,37 +143,44 @@ static inline __attribute__((always_inline)) void shuffle(item_kind kind, af_str
     for (int word = 0; word < 4; word++)
         for (int stream = 0; stream < STREAMS; stream++)
             seeds[word][stream] = af_mix_bits(af_random_bits(&spare));
-    words streams[VECTORS][4];
+    dealer d = {.spare = &spare, .firsts = firsts, .n = (uint32_t)n};
     for (int v = 0; v < VECTORS; v++)
         for (int word = 0; word < 4; word++)
-            memcpy(&streams[v][word], &seeds[word][v * WIDTH], sizeof(words));
+            memcpy(&d.streams[v][word], &seeds[word][v * WIDTH], sizeof(words));
+    for (uint32_t k = 0; k < 2 * WIDTH; k++)
+        d.counts[k] = k + 1;
 
     const int64_t bytes = kind == REALS ? sizeof(double) : sizeof(int32_t);
     _Alignas(halves) uint32_t places[AHEAD];
     for (int32_t item = 0; item < n && item < AHEAD; item += BATCH)
-        draw_places(streams, &spare, firsts, (uint32_t)item, (uint32_t)n, places + item);
+        draw_places(&d, (uint32_t)item, places + item);
     int64_t item = 0;
     for (; item + AHEAD < n; item += BATCH) {
-        uint32_t *batch = places + (item & (AHEAD - 1));
-        if ((item - (firsts ? firsts[item] : 0)) * bytes > CACHED_BYTES) {
-            const uint32_t *later = places + ((item + AHEAD - 2 * BATCH) & (AHEAD - 1));
+        uint32_t batch[BATCH], *now = places + (item & (AHEAD - 1));
+        if (item - (firsts ? firsts[item] : 0) > CACHED_BYTES / bytes) {
+            read_batch(places + ((item + AHEAD - 2 * BATCH) & (AHEAD - 1)), batch);
 #pragma GCC unroll 8
             for (int k = 0; k < BATCH; k++)
-                __builtin_prefetch((char *)shuffled + later[k] * bytes, 1);
+                __builtin_prefetch((char *)shuffled + batch[k] * bytes, 1);
         }
-        /* Where loads may not pass a store whose address is unknown, as on many cloud hosts,
-         * reading each place between the stores would chain the steps together. */
-        uint32_t now[BATCH];
+        af_fetch_later((char *)shuffled + item * bytes);
+        if (kind != POSITIONS)
+            af_fetch_later((const char *)values + item * bytes);
+        read_batch(now, batch);
 #pragma GCC unroll 8
         for (int k = 0; k < BATCH; k++)
-            now[k] = ((volatile uint32_t *)batch)[k];
-#pragma GCC unroll 8
-        for (int k = 0; k < BATCH; k++)
-            insert(kind, values, item + k, now[k], shuffled);
-        draw_places(streams, &spare, firsts, (uint32_t)(item + AHEAD), (uint32_t)n, batch);
+            insert(kind, values, item + k, batch[k], shuffled);
+        draw_places(&d, (uint32_t)(item + AHEAD), now);
     }
     for (; item < n; item++)
         insert(kind, values, item, places[item & (AHEAD - 1)], shuffled);
+}
+
+/* The usual case is a function of its own, in which the loop has all the registers. */
+static __attribute__((noinline)) void shuffle_ungrouped(af_stream spare, int32_t n,
+                                                        const double *values, double *shuffled)
+{
+    shuffle(REALS, spare, n, NULL, values, shuffled);
 }
 
 void AF_VARIANT(af_shuffle)(uint64_t key, uint64_t counter, int32_t n, const int32_t *firsts,
@@ -142,7 +189,7 @@ void AF_VARIANT(af_shuffle)(uint64_t key, uint64_t counter, int32_t n, const int
     if (firsts)
         shuffle(REALS, af_stream_at(key, counter), n, firsts, values, shuffled);
     else
-        shuffle(REALS, af_stream_at(key, counter), n, NULL, values, shuffled);
+        shuffle_ungrouped(af_stream_at(key, counter), n, values, shuffled);
 }
 
 void AF_VARIANT(af_shuffle_codes)(uint64_t key, uint64_t counter, int32_t n, const int32_t *firsts,

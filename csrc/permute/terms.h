@@ -8,6 +8,7 @@ typedef struct {
     af_lanes sum, excess;
 } af_running_sum;
 
+/* sum - excess is the total so far: `excess` is what rounding has added to `sum`. */
 static inline __attribute__((always_inline)) void af_accumulate(af_running_sum *running,
                                                                 af_lanes term)
 {
@@ -16,7 +17,8 @@ static inline __attribute__((always_inline)) void af_accumulate(af_running_sum *
     running->sum = sum;
 }
 
-/* An end's lanes lie `step` doubles into `lanes` for each unit of its number. */
+/* y_i y_j, (y_i - y_j)^2 or y_j, for the pair (i, j).
+ * An end's lanes lie `step` doubles into `lanes` for each unit of its number. */
 static inline __attribute__((always_inline)) af_lanes
 af_pair_term(af_form form, const uint32_t *ends, int64_t step, const af_lanes *lanes)
 {
@@ -29,18 +31,20 @@ af_pair_term(af_form form, const uint32_t *ends, int64_t step, const af_lanes *l
     return b;
 }
 
+/* sum(weight * term), in four parts so that no addition waits for the one before. */
 static inline __attribute__((always_inline)) af_lanes
 af_block_sum(af_form form, const uint32_t *ends, int64_t step, const double *weights, int64_t count,
              const af_lanes *lanes)
 {
     af_lanes part[4] = {0};
     int64_t pair = 0;
-    for (; pair + 4 <= count; pair += 4) {
+    for (; pair + 8 <= count; pair += 8) {
         af_fetch_later(ends + 2 * pair);
         af_fetch_later(weights + pair);
-#pragma GCC unroll 4
-        for (int k = 0; k < 4; k++)
-            part[k] += af_pair_term(form, ends + 2 * (pair + k), step, lanes) * weights[pair + k];
+#pragma GCC unroll 8
+        for (int k = 0; k < 8; k++)
+            part[k % 4] +=
+                af_pair_term(form, ends + 2 * (pair + k), step, lanes) * weights[pair + k];
     }
     for (; pair < count; pair++)
         part[0] += af_pair_term(form, ends + 2 * pair, step, lanes) * weights[pair];

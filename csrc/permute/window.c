@@ -23,16 +23,18 @@ static inline void fill_ring(af_shuffled source, int64_t first, int64_t end, int
 {
     int64_t slot = first;
 #ifdef __AVX2__
-    /* A 4 x 4 transposition. `first` is a multiple of four, so it never straddles the ring's end.
-     */
-    for (; !source.order && slot + 4 <= end; slot += 4) {
-        af_fetch_later(source.rows[slot >> 2 & 1] + slot);
-        af_fetch_later(source.rows[2 + (slot >> 2 & 1)] + slot);
-        for (int64_t k = slot; k < slot + 4; k += 2) {
-            __m256d even = _mm256_loadu2_m128d(source.rows[2] + k, source.rows[0] + k);
-            __m256d odd = _mm256_loadu2_m128d(source.rows[3] + k, source.rows[1] + k);
-            ring[(slot & mask) + (k - slot)] = _mm256_unpacklo_pd(even, odd);
-            ring[(slot & mask) + (k - slot) + 1] = _mm256_unpackhi_pd(even, odd);
+    /* Transpose a cache line of each row. `first` is a multiple of AF_SLOT_STEP, so that these
+     * slots never straddle the ring's end. */
+    const double *const *rows = source.rows;
+    for (; !source.order && slot + AF_SLOT_STEP <= end; slot += AF_SLOT_STEP) {
+        af_lanes *lanes = ring + (slot & mask);
+#pragma GCC unroll 4
+        for (int k = 0; k < AF_SLOT_STEP; k += 2) {
+            af_fetch_later(rows[k / 2] + slot);
+            __m256d even = _mm256_loadu2_m128d(rows[2] + slot + k, rows[0] + slot + k);
+            __m256d odd = _mm256_loadu2_m128d(rows[3] + slot + k, rows[1] + slot + k);
+            lanes[k] = _mm256_unpacklo_pd(even, odd);
+            lanes[k + 1] = _mm256_unpackhi_pd(even, odd);
         }
     }
 #endif

@@ -8,8 +8,10 @@
 
 #include "permute/lanes.h"
 
+enum { AF_SLOT_STEP = 8 }; /* slots enter the ring so many at a time, but for the last */
+
 typedef struct {
-    int32_t end;   /* the slots below this are in use, up to this block; a multiple of 4, or n */
+    int32_t end;   /* the slots below this are in use, up to this block */
     int32_t depth; /* the block reads the last so many of them */
 } af_span;
 

@@ -3,7 +3,7 @@
 #include "runtime/memory.h"
 
 /* The ring may leave one block in so many to read from afar. Its offsets must fit 32 bits. */
-enum { BLOCKS_PER_DISTANT_ONE = 16, FEWEST_BITS = 2, MOST_BITS = 30, BLOCKS_PER_TASK = 256 };
+enum { BLOCKS_PER_DISTANT_ONE = 16, FEWEST_BITS = 3, MOST_BITS = 30, BLOCKS_PER_TASK = 256 };
 
 typedef struct {
     const af_pairs *pairs;
@@ -28,7 +28,8 @@ static af_status measure_blocks(void *data, int64_t task, int worker)
             low = ends[k] < low ? ends[k] : low;
             high = ends[k] > high ? ends[k] : high;
         }
-        int32_t end = (high | 3) < job->pairs->n ? (high | 3) + 1 : job->pairs->n;
+        high |= AF_SLOT_STEP - 1;
+        int32_t end = high < job->pairs->n ? high + 1 : job->pairs->n;
         job->window->spans[block] = (af_span){end, end - low};
     }
     return AF_OK;
