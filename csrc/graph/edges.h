@@ -32,7 +32,8 @@ static inline bool af_on_edge(af_edge edge, af_xy point)
     return af_box_holds(af_edge_box(edge), point, 0) && af_orient(edge.from, edge.to, point) == 0;
 }
 
-/* Edges touch at one point, an end of one of them, and overlap along a positive length. */
+/* Edges touch at one point, an end of one of them, and overlap along a positive length. They cross
+ * where the ends of each lie on opposite sides of the other. */
 static inline af_meeting af_edges_meet(af_edge a, af_edge b)
 {
     af_box common = af_box_common(af_edge_box(a), af_edge_box(b));
@@ -55,7 +56,8 @@ static inline bool af_points_near(af_xy a, af_xy b, double tolerance)
     return af_squared_length(a.x - b.x, a.y - b.y, 0) <= tolerance * tolerance;
 }
 
-/* A point's distance along an edge of this length from its start, and its height above it. */
+/* A point's distance along an edge of this length from its start, and its height above it:
+ * d . p / |d| and d x p / |d|, for the edge d and the point p, both measured from that start. */
 static inline af_xy af_beside_edge(af_edge edge, double length, af_xy point)
 {
     double dx = edge.to.x - edge.from.x, dy = edge.to.y - edge.from.y;
@@ -99,6 +101,7 @@ static inline double af_length_alongside(af_edge a, af_edge b, double tolerance)
     double last = af_smaller(af_larger(from.x, to.x), length);
     if (last <= first)
         return 0;
+    /* The height of a is linear along b, so it is largest at one end of the stretch. */
     double slope = (to.y - from.y) / (to.x - from.x);
     bool close = fabs(from.y + slope * (first - from.x)) <= tolerance &&
                  fabs(from.y + slope * (last - from.x)) <= tolerance;

@@ -207,7 +207,8 @@ static af_status search_tree(const nearest_job *job, const af_kdtree *tree, int3
     search s = {.tree = tree, .wanted = k + 1, .resolution = job->query->resolution, .x = {NAN}};
     s.most = (int32_t)(most < tree->n ? most : tree->n);
     s.candidates = candidates;
-    /* Two standard deviations of a Poisson count to spare. */
+    /* Two standard deviations of a Poisson count to spare: k + 2 sqrt(k) points. In d dimensions a
+     * squared reach grows as the count to the power 2 / d. */
     s.spare = pow(1 + 2 / sqrt(job->query->k), 2.0 / (s.resolution > 0 ? 2 : tree->dimensions));
     s.typical = INFINITY;
     packet p; /* too large to clear for each small tree */

@@ -6,6 +6,7 @@ typedef struct {
     int count;
 } exact_sum;
 
+/* Knuth's two-sum: value + term = total + error exactly. The total goes on to the next term. */
 static void add(exact_sum *sum, double value)
 {
     int kept = 0;
@@ -38,6 +39,7 @@ static void add_product(exact_sum *sum, double a, double b)
     add(sum, rounded);
 }
 
+/* Twice the signed area is the sum over the triangle's edges of x_i y_(i + 1) - y_i x_(i + 1). */
 int af_orient_exactly(af_xy a, af_xy b, af_xy c)
 {
     const af_xy corners[4] = {a, b, c, a};

@@ -10,8 +10,9 @@ typedef struct {
 
 int af_orient_exactly(af_xy a, af_xy b, af_xy c);
 
-/* 1 if c is left of the line from a to b, -1 if right of it, and 0 if on it. The error bound is
- * that of Shewchuk (1997), rounded up. */
+/* 1 if c is left of the line from a to b, -1 if right of it, and 0 if on it: the sign of the
+ * cross product (a - c) x (b - c). The bound on its error is that of Shewchuk (1997), rounded up.
+ */
 static inline int af_orient(af_xy a, af_xy b, af_xy c)
 {
     double left = (a.x - c.x) * (b.y - c.y), right = (a.y - c.y) * (b.x - c.x);

@@ -207,7 +207,8 @@ static double largest_coordinate(af_box box)
     return af_larger(af_larger(-box.low.x, box.high.x), af_larger(-box.low.y, box.high.y));
 }
 
-/* Moving a map to a local origin leaves zeros in the last bits of its coordinates. */
+/* Moving a map to a local origin leaves zeros in the last bits of its coordinates. With
+ * 2^e <= reach < 2^(e + 1), this asks whether over a quarter are multiples of 2^(e - 46). */
 static bool lacks_last_bits(const af_polygons *map, double reach)
 {
     double scale = ldexp(1, 46 - ilogb(reach > 0 ? reach : 1));

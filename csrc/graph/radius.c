@@ -35,6 +35,7 @@ static double squared_reach(double radius)
     return reach;
 }
 
+/* Whether the node's farthest corner is within reach, and so all its points are. */
 static bool covers(const ball *b, const af_kd_node *node)
 {
     double far[3];
@@ -124,7 +125,8 @@ static af_status measure_rows(void *data, int64_t first, int64_t end, int worker
             af_point b = af_point_at(job->coordinates, job->dimensions, job->indices[link]);
             double length = sqrt(af_squared_distance(a.x, b.x));
             if (job->on_sphere) {
-                /* Unlike the arcsine of the chord, this stays accurate at the antipodes. */
+                /* On the unit sphere, tan(angle / 2) = |a - b| / |a + b|. Unlike the arcsine of
+                 * the chord, this stays accurate at the antipodes. */
                 double sum = af_squared_length(a.x[0] + b.x[0], a.x[1] + b.x[1], a.x[2] + b.x[2]);
                 length = 2 * atan2(length, sqrt(sum));
             }

@@ -33,8 +33,8 @@ static af_status count_draw(void *data, int64_t task, int worker)
     const int32_t *codes = test->codes;
     if (draw > 0) {
         int32_t *shuffled = job->codes + (int64_t)worker * pairs.n;
-        AF_DISPATCH(job->run, af_shuffle_codes)
-        (test->key, draw - 1, pairs.n, pairs.groups.firsts, codes, shuffled);
+        AF_DISPATCH(job->run, af_shuffle_codes)(test->key, draw - 1, pairs.n, pairs.groups.firsts,
+                                                codes, shuffled);
         codes = shuffled;
     }
     memset(table, 0, (size_t)cells * sizeof *table);
@@ -55,6 +55,8 @@ static af_status count_draw(void *data, int64_t task, int worker)
     for (; pair < pairs.count; pair++)
         table[cell_of(pairs.ends + 2 * pair, codes, classes)] +=
             (both_ways){pairs.forward[pair], pairs.weights[pair]};
+    /* From a to b: w_ij of the pairs (a, b), and w_ji = (w_ij + w_ji) - w_ij of the pairs (b, a).
+     */
     for (int64_t a = 0; a < classes; a++) {
         for (int64_t b = 0; b < classes; b++) {
             both_ways back = table[b * classes + a];

@@ -10,7 +10,8 @@ typedef struct {
     int32_t *orders; /* (AF_LANES, n) for each worker: where each value goes */
 } dot_job;
 
-/* A task takes several permutations, so that a column is fetched once for all of them. */
+/* sum_j y_j fixed[order[j]], over the entries of each column y. A task takes several permutations,
+ * so that a column is fetched once for all of them. */
 static af_status sum_dots(void *data, int64_t task, int worker)
 {
     const dot_job *job = data;
@@ -25,8 +26,8 @@ static af_status sum_dots(void *data, int64_t task, int worker)
             if (af_interrupted(job->run, worker))
                 return AF_INTERRUPTED;
             if (c == 0)
-                AF_DISPATCH(job->run, af_shuffle_codes)
-            (test->key, first + l, n, test->groups.firsts, NULL, orders + l * n);
+                AF_DISPATCH(job->run, af_shuffle_codes)(test->key, first + l, n,
+                                                        test->groups.firsts, NULL, orders + l * n);
             test->sums[c * test->permutations + first + l] =
                 af_sparse_dot(columns->values + start, columns->rows + start,
                               columns->starts[c + 1] - start, orders + l * n, test->fixed + c * n);

@@ -26,9 +26,10 @@ static void store_sums(const simulation *job, const af_shuffled *source, int wor
     for (int64_t f = 0; f < test->form_count; f++, at += test->variables * test->permutations) {
         af_form form = (af_form)test->forms[f];
         if (source)
-            AF_DISPATCH(job->run, af_window_sum)
-        (&test->pairs, form, source, &job->window, ring, &sum);
-        else AF_DISPATCH(job->run, af_pair_sum)(&test->pairs, form, ring, &sum);
+            AF_DISPATCH(job->run, af_window_sum)(&test->pairs, form, source, &job->window, ring,
+                                                 &sum);
+        else
+            AF_DISPATCH(job->run, af_pair_sum)(&test->pairs, form, ring, &sum);
         for (int l = 0; l < used; l++)
             test->sums[at + l * step] = sum[l];
     }
@@ -46,11 +47,11 @@ static af_status sum_replayed(void *data, int64_t first, int used, const int32_t
         for (int l = 0; l < used; l++) {
             if (af_interrupted(job->run, worker))
                 return AF_INTERRUPTED;
-            AF_DISPATCH(job->run, af_swap_partners)
-            (partners + l * n, n, test->values + v * n, rows + l * n);
+            AF_DISPATCH(job->run, af_swap_partners)(partners + l * n, n, test->values + v * n,
+                                                    rows + l * n);
         }
-        AF_DISPATCH(job->run, af_interleave)
-        (rows, used, n, test->pairs.slots, job->rings + worker * n);
+        AF_DISPATCH(job->run, af_interleave)(rows, used, n, test->pairs.slots,
+                                             job->rings + worker * n);
         store_sums(job, NULL, worker, used, v * test->permutations + first, 1);
     }
     return AF_OK;
@@ -70,9 +71,8 @@ static af_status sum_few(void *data, int64_t task, int worker)
         for (int l = 0; l < used; l++) {
             if (af_interrupted(job->run, worker))
                 return AF_INTERRUPTED;
-            AF_DISPATCH(job->run, af_shuffle)
-            (test->key, first + l, n, test->pairs.groups.firsts, test->values + v * n,
-             rows + l * n);
+            AF_DISPATCH(job->run, af_shuffle)(test->key, first + l, n, test->pairs.groups.firsts,
+                                              test->values + v * n, rows + l * n);
         }
         store_sums(job, &source, worker, used, v * test->permutations + first, 1);
     }
@@ -84,9 +84,9 @@ static af_status interleave_variables(void *data, int64_t task, int worker)
     (void)worker;
     const simulation *job = data;
     int64_t n = job->test->pairs.n, first = task * AF_LANES;
-    AF_DISPATCH(job->run, af_interleave)
-    (job->test->values + first * n, af_lanes_in_use(first, job->test->variables), n, NULL,
-     job->columns + task * n);
+    AF_DISPATCH(job->run, af_interleave)(job->test->values + first * n,
+                                         af_lanes_in_use(first, job->test->variables), n, NULL,
+                                         job->columns + task * n);
     return AF_OK;
 }
 
@@ -100,8 +100,8 @@ static af_status sum_many(void *data, int64_t task, int worker)
     for (int l = 0; l < used; l++) {
         if (af_interrupted(job->run, worker))
             return AF_INTERRUPTED;
-        AF_DISPATCH(job->run, af_shuffle_codes)
-        (test->key, first + l, n, test->pairs.groups.firsts, NULL, orders + l * n);
+        AF_DISPATCH(job->run, af_shuffle_codes)(test->key, first + l, n, test->pairs.groups.firsts,
+                                                NULL, orders + l * n);
     }
     for (int64_t v = 0; v < test->variables; v += AF_LANES) {
         for (int l = 0; l < used; l++) {

@@ -15,6 +15,7 @@ void AF_VARIANT(af_interleave)(const double *rows, int used, int32_t n, const in
             lanes[i] = (af_lanes){a[i], b[i], c[i], d[i]};
 }
 
+/* For each lane, 2^-e, where 2^(e - 1) <= max |y| < 2^e. */
 static af_lanes unit_scales(const af_lanes *lanes, int32_t n)
 {
     /* Several running maxima, so that each need not wait for the one before. */
@@ -35,6 +36,7 @@ static af_lanes unit_scales(const af_lanes *lanes, int32_t n)
     return scales;
 }
 
+/* z = (y - y_0) - mean(y - y_0), for the scaled y; then sum(z^2) and sum(z^4). */
 static inline void centre_group(af_lanes *lanes, int32_t n, const af_lanes *scales,
                                 af_running_sum *second, af_running_sum *fourth)
 {
@@ -104,6 +106,11 @@ static inline af_lanes ring_term(af_form form, af_lanes own, af_lanes other)
     return other;
 }
 
+/* Row i gives all the neighbours of ring r one weight, w_ir, so that the row adds
+ *
+ *     w_ir z_i sum_j z_j    or    w_ir sum_j (z_i - z_j)^2
+ *
+ * to the ring's sum. `lag` is the sum over j, which a cumulative ring carries on to the next. */
 static inline __attribute__((always_inline)) void add_rings(af_rings rings, af_form form,
                                                             const af_lanes *lanes, af_lanes *sums)
 {

@@ -31,6 +31,7 @@ static inline int64_t find_matches(const uint32_t *ends, int64_t count, const ui
     return matches;
 }
 
+/* sums[c] += w v_i v_j. Column c's entry follows one for each bit that is set below bit c. */
 static inline void add_match(match pair, double *sums)
 {
     for (uint64_t both = pair.bits[0] & pair.bits[1]; both; both &= both - 1) {

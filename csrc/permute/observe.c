@@ -48,8 +48,8 @@ static af_status observe_lanes(void *data, int64_t task, int worker)
     const af_groups *groups = &job->pairs->groups;
 
     (job->columns->starts ? load_sparse : load_dense)(job->columns, job->pairs, first, used, lanes);
-    AF_DISPATCH(job->run, af_centre)
-    (lanes, groups, used, job->observed.powers + first * groups->count);
+    AF_DISPATCH(job->run, af_centre)(lanes, groups, used,
+                                     job->observed.powers + first * groups->count);
     AF_DISPATCH(job->run, af_pair_sum)(job->pairs, job->form, lanes, &sum);
     for (int l = 0; l < used; l++) {
         job->observed.sums[first + l] = sum[l];

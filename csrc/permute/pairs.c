@@ -87,6 +87,7 @@ static af_status list_pairs(af_run *run, const af_links *links, double scale, af
     return AF_OK;
 }
 
+/* With u_ij = w_ij + w_ji: the sums over j != i of u_ij, |u_ij| and u_ij^2. */
 static void add_to_slot(af_slot_sums *sums, double weight)
 {
     sums->total += weight;

@@ -48,12 +48,14 @@ static af_panel panel_at(const sparse_job *job, int64_t panel)
     return (af_panel){job->bits + panel * n, job->starts + panel * n, job->values};
 }
 
+/* t_i = sum_j (w_ij + w_ji), in which a self-link counts twice. */
 static double total_at(const af_sparse_test *test, int64_t slot)
 {
     return test->slot_sums[slot].total + 2 * test->slot_sums[slot].self;
 }
 
-/* Write the sums of one panel's columns, `step` apart. */
+/* Write the sums of one panel's columns, `step` apart: the three terms of sparse.h, which are
+ * `products`, `by_site` = sum t_i factor_i, and the constant. */
 static void sum_panel(const sparse_job *job, int64_t panel, const int32_t *order,
                       const double *totals, uint64_t *placed, double *sums, int64_t step)
 {
@@ -70,7 +72,11 @@ static void sum_panel(const sparse_job *job, int64_t panel, const int32_t *order
     }
 }
 
-/* Set a column's powers, factors and constant, and return its scale. */
+/* Set a column's powers, factors and constant, and return its scale. In a group of mean m,
+ *
+ *     sum z^k = zeros m^k + sum over the entries of (v - m)^k,   for k = 2 and 4,
+ *
+ * and the raw sum of squares is sum z^2 + size m^2. An entry's factor is -m v, or v^2. */
 static double centre_column(const sparse_job *job, int64_t column, group_tally *tallies)
 {
     const af_sparse_test *test = job->test;
@@ -150,8 +156,8 @@ static af_status permute_panels(void *data, int64_t draw, int worker)
     const af_sparse_test *test = job->test;
     const af_pairs *pairs = &test->pairs;
     workspace space = job->spaces[worker];
-    AF_DISPATCH(job->run, af_shuffle_codes)
-    (test->key, draw, pairs->n, pairs->groups.firsts, pairs->sites, space.order);
+    AF_DISPATCH(job->run, af_shuffle_codes)(test->key, draw, pairs->n, pairs->groups.firsts,
+                                            pairs->sites, space.order);
     for (int32_t slot = 0; slot < pairs->n; slot++)
         space.totals[space.order[slot]] = total_at(test, slot);
     for (int64_t panel = 0; panel < job->panels; panel++) {
@@ -211,7 +217,7 @@ af_status af_permute_sparse(af_run *run, const af_sparse_test *test)
     sparse_job job = {run, test, .panels = (test->columns.count + AF_PANEL - 1) / AF_PANEL};
     af_status status = reserve(&job) ? AF_OK : AF_NO_MEMORY;
     for (int32_t g = 0; status == AF_OK && g < groups->count; g++) {
-        /* Every column shares this sum, so it is worth compensating. */
+        /* sum w_ij = sum t_i / 2. Every column shares it, so it is worth compensating. */
         double excess = 0;
         for (int32_t slot = groups->starts[g]; slot < groups->starts[g + 1]; slot++) {
             double total = job.own_totals[test->pairs.sites[slot]] = total_at(test, slot);

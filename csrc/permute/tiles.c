@@ -18,6 +18,7 @@ static inline reals term(af_form form, double own, reals other)
     return other;
 }
 
+/* sum_k w_k y_k or sum_k w_k (y_i - y_k)^2, where y_k is drawn for the site's neighbour k. */
 static inline __attribute__((always_inline)) void sum_tiles(const af_tiles *tiles, af_form form,
                                                             af_focal_site *site, reals *sums)
 {

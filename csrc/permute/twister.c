@@ -6,6 +6,7 @@
 
 enum { WORDS = AF_TWISTER_WORDS, MIDDLE = 397, BATCH = 8 };
 
+/* x_(k + 624) = x_(k + 397) xor A (the top bit of x_k, the other bits of x_(k + 1)). */
 static inline uint32_t twisted(uint32_t word, uint32_t next, uint32_t middle)
 {
     uint32_t joined = (word & 0x80000000u) | (next & 0x7fffffffu);
@@ -43,18 +44,21 @@ static inline uint32_t draw_singly(const uint32_t *word, const uint32_t *end, ui
 #ifdef __AVX2__
 typedef uint32_t batch __attribute__((vector_size(BATCH * 4), aligned(4), may_alias));
 
-/* Row `kept` moves the lanes of its set bits to the top of a vector, the first one highest. */
-#define SET_BITS(x)                                                                                \
-    (((x)&1) + ((x) >> 1 & 1) + ((x) >> 2 & 1) + ((x) >> 3 & 1) + ((x) >> 4 & 1) +                 \
-     ((x) >> 5 & 1) + ((x) >> 6 & 1))
-#define LANE(kept, l)                                                                              \
-    ((uint64_t)((kept) >> l & 1) * l << 8 * (7 - SET_BITS((kept) & ((1 << l) - 1))))
-#define ROW(k)                                                                                     \
-    (LANE(k, 1) | LANE(k, 2) | LANE(k, 3) | LANE(k, 4) | LANE(k, 5) | LANE(k, 6) | LANE(k, 7))
-#define ROWS_4(k) ROW(k), ROW(k + 1), ROW(k + 2), ROW(k + 3)
-#define ROWS_16(k) ROWS_4(k), ROWS_4(k + 4), ROWS_4(k + 8), ROWS_4(k + 12)
-#define ROWS_64(k) ROWS_16(k), ROWS_16(k + 16), ROWS_16(k + 32), ROWS_16(k + 48)
-static const uint64_t PACKINGS[256] = {ROWS_64(0), ROWS_64(64), ROWS_64(128), ROWS_64(192)};
+/* Row k ends with the lanes of the bits set in k, the first lane last. Its other entries are 0. */
+static const _Alignas(__m128i) int32_t PACKINGS[16][4] = {
+    {0, 0, 0, 0}, {0, 0, 0, 0}, {0, 0, 0, 1}, {0, 0, 1, 0}, {0, 0, 0, 2}, {0, 0, 2, 0},
+    {0, 0, 2, 1}, {0, 2, 1, 0}, {0, 0, 0, 3}, {0, 0, 3, 0}, {0, 0, 3, 1}, {0, 3, 1, 0},
+    {0, 0, 3, 2}, {0, 3, 2, 0}, {0, 3, 2, 1}, {3, 2, 1, 0},
+};
+
+/* Give those of four draws whose bits are set in `kept` to the items below `choices`, from the top
+ * down. What is written below them is overwritten later. */
+static inline uint32_t keep_four(__m128i draws, int kept, uint32_t choices, int32_t *partners)
+{
+    __m128 packed = _mm_permutevar_ps((__m128)draws, *(const __m128i *)PACKINGS[kept]);
+    _mm_storeu_si128((__m128i *)(partners + choices - 4), (__m128i)packed);
+    return choices - (uint32_t)__builtin_popcount((unsigned)kept);
+}
 
 static inline int lanes_below(batch draws, uint32_t limit)
 {
@@ -79,10 +83,9 @@ static inline uint32_t draw_run(const uint32_t *word, const uint32_t *end, uint3
                 choices = draw_singly(word, word + BATCH, mask, choices, partners);
                 continue;
             }
-            __m256i packing = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128((int64_t)PACKINGS[kept]));
-            *(batch *)(partners + choices - BATCH) =
-                (batch)_mm256_permutevar8x32_epi32((__m256i)draws, packing);
-            choices -= (uint32_t)__builtin_popcount((unsigned)kept);
+            __m256i both = (__m256i)draws;
+            choices = keep_four(_mm256_castsi256_si128(both), kept & 15, choices, partners);
+            choices = keep_four(_mm256_extracti128_si256(both, 1), kept >> 4, choices, partners);
         }
     }
     return draw_singly(word, end, mask, choices, partners);
