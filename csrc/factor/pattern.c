@@ -1,18 +1,12 @@
 #include "factor/pattern.h"
 
+#include "runtime/checksum.h"
 #include "runtime/memory.h"
 
 typedef struct {
     const af_pattern *pattern;
     _Atomic uint64_t imbalance;
 } symmetry_check;
-
-static uint64_t hash_pair(uint64_t low, uint64_t high)
-{
-    uint64_t bits = (high << 32 | low) * 0x9E3779B97F4A7C15u;
-    bits = (bits ^ bits >> 32) * 0xD6E8FEB86659FD93u;
-    return bits ^ bits >> 32;
-}
 
 static af_status weigh_block(void *data, int64_t block, int worker)
 {
@@ -22,10 +16,8 @@ static af_status weigh_block(void *data, int64_t block, int worker)
     int32_t end = af_site_block_start(pattern->n, block + 1);
     uint64_t imbalance = 0;
     for (int32_t i = af_site_block_start(pattern->n, block); i < end; i++)
-        for (int32_t at = pattern->starts[i]; at < pattern->starts[i + 1]; at++) {
-            int32_t j = pattern->columns[at];
-            imbalance += hash_pair(i < j ? i : j, i < j ? j : i) * (uint64_t)((i < j) - (j < i));
-        }
+        for (int32_t at = pattern->starts[i]; at < pattern->starts[i + 1]; at++)
+            imbalance += af_link_checksum(i, pattern->columns[at]);
     atomic_fetch_add(&check->imbalance, imbalance);
     return AF_OK;
 }
@@ -33,7 +25,7 @@ static af_status weigh_block(void *data, int64_t block, int worker)
 af_status af_pattern_is_symmetric(af_run *run, const af_pattern *pattern, bool *is_symmetric)
 {
     symmetry_check check = {.pattern = pattern};
-    af_status status = af_parallel_for(run, af_site_blocks(pattern->n), weigh_block, &check);
+    af_status status = af_parallel_stretches(run, af_site_blocks(pattern->n), weigh_block, &check);
     *is_symmetric = check.imbalance == 0;
     return status;
 }

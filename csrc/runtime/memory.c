@@ -47,14 +47,18 @@ static void *allocate(af_ledger *ledger, int64_t count, size_t item_bytes, bool 
         add(&ledger->failure_countdown, -1) == 1)
         return NULL;
 
-    size_t bytes = (size_t)count * item_bytes, padded = bytes + sizeof(block_header) + ALIGNMENT;
+    /* A block gets every huge page that it would fill at least half of. */
+    size_t bytes = (size_t)count * item_bytes;
+    size_t huge = AF_HAS_HUGE_PAGES ? (bytes + AF_HUGE_PAGE / 2) / AF_HUGE_PAGE * AF_HUGE_PAGE : 0;
+    size_t alignment = huge ? AF_HUGE_PAGE : ALIGNMENT;
+    size_t padded = (huge > bytes ? huge : bytes) + sizeof(block_header) + alignment;
     char *allocation = zeroed ? calloc(1, padded) : malloc(padded);
     if (!allocation)
         return NULL;
     char *block = allocation + sizeof(block_header);
-    block += -(uintptr_t)block % ALIGNMENT;
+    block += -(uintptr_t)block % alignment;
     write_header(block, (block_header){allocation, ledger, bytes}, padded);
-    af_prefer_huge_pages(block, bytes);
+    af_prefer_huge_pages(block, huge);
     add(&ledger->live_blocks, 1);
     return block;
 }

@@ -9,12 +9,20 @@ static const double POLL_SECONDS = 0.05;
 static const double SPIN_SECONDS = 200e-6;
 static const double HANDOVER_SECONDS = 0.01;
 
+enum { MOST_STRETCHES = 16 };
+
+/* Consecutive tasks, on a cache line of their own. */
+typedef struct {
+    _Alignas(64) _Atomic int64_t next;
+    int64_t end;
+} stretch;
+
 typedef struct {
     af_run *run;
     af_task task;
     void *data;
-    int64_t count;
-    _Atomic int64_t next;
+    stretch *stretches;
+    int stretch_count;
     atomic_int status;
 } task_loop;
 
@@ -60,28 +68,34 @@ bool af_interrupted(af_run *run, int worker)
 }
 
 /* A race shows only if its two tasks run on different threads, so let another take the next. */
-static void await_next_claim(task_loop *loop, int64_t task)
+static void await_next_claim(stretch *tasks, int64_t task)
 {
     double end = af_seconds_now() + HANDOVER_SECONDS;
-    while (atomic_load_explicit(&loop->next, memory_order_relaxed) == task + 1 &&
+    while (atomic_load_explicit(&tasks->next, memory_order_relaxed) == task + 1 &&
            af_seconds_now() < end)
         af_yield();
 }
 
-static void claim_tasks(task_loop *loop, int worker)
+static void claim_stretch(task_loop *loop, stretch *tasks, int worker)
 {
     while (atomic_load_explicit(&loop->status, memory_order_relaxed) == AF_OK) {
-        int64_t task = atomic_fetch_add_explicit(&loop->next, 1, memory_order_relaxed);
-        if (task >= loop->count)
+        int64_t task = atomic_fetch_add_explicit(&tasks->next, 1, memory_order_relaxed);
+        if (task >= tasks->end)
             return;
-        if (AF_CHECKS_RACES && loop->run->workers > 1 && task + 1 < loop->count)
-            await_next_claim(loop, task);
+        if (AF_CHECKS_RACES && loop->run->workers > 1 && task + 1 < tasks->end)
+            await_next_claim(tasks, task);
         af_status status = af_interrupted(loop->run, worker) ? AF_INTERRUPTED
                                                              : loop->task(loop->data, task, worker);
         int no_failure = AF_OK;
         if (status != AF_OK)
             atomic_compare_exchange_strong(&loop->status, &no_failure, (int)status);
     }
+}
+
+static void claim_tasks(task_loop *loop, int worker)
+{
+    for (int k = 0; k < loop->stretch_count; k++)
+        claim_stretch(loop, &loop->stretches[(worker + k) % loop->stretch_count], worker);
 }
 
 static void serve(af_thread *thread)
@@ -168,9 +182,14 @@ static void drain(af_run *run, af_team *team)
     }
 }
 
-af_status af_parallel_for(af_run *run, int64_t count, af_task task, void *data)
+static af_status run_loop(af_run *run, int64_t count, int stretch_count, af_task task, void *data)
 {
-    task_loop loop = {.run = run, .task = task, .data = data, .count = count};
+    stretch stretches[MOST_STRETCHES];
+    for (int k = 0; k < stretch_count; k++) {
+        atomic_init(&stretches[k].next, count * k / stretch_count);
+        stretches[k].end = count * (k + 1) / stretch_count;
+    }
+    task_loop loop = {run, task, data, stretches, stretch_count, AF_OK};
     if (run->workers == 1 || count <= 1) {
         claim_tasks(&loop, 0);
     } else {
@@ -182,6 +201,17 @@ af_status af_parallel_for(af_run *run, int64_t count, af_task task, void *data)
         drain(run, run->team);
     }
     return atomic_load(&run->interrupted) ? AF_INTERRUPTED : (af_status)atomic_load(&loop.status);
+}
+
+af_status af_parallel_for(af_run *run, int64_t count, af_task task, void *data)
+{
+    return run_loop(run, count, 1, task, data);
+}
+
+af_status af_parallel_stretches(af_run *run, int64_t count, af_task task, void *data)
+{
+    int stretch_count = run->workers < MOST_STRETCHES ? run->workers : MOST_STRETCHES;
+    return run_loop(run, count, AF_CHECKS_RACES ? 1 : stretch_count, task, data);
 }
 
 void af_run_end(af_run *run)

@@ -42,6 +42,10 @@ typedef af_status (*af_task)(void *data, int64_t task, int worker);
  * worker 0. Repeated calls cost about a microsecond. Tasks must not call it themselves. */
 af_status af_parallel_for(af_run *run, int64_t count, af_task task, void *data);
 
+/* The same, but each worker starts on its own stretch of the tasks, and only then helps the others.
+ * Loops over the same data then find it in the cache of the core that last had it. */
+af_status af_parallel_stretches(af_run *run, int64_t count, af_task task, void *data);
+
 /* Code that runs for over 0.1 s outside or within one task asks this every few milliseconds, and
  * returns AF_INTERRUPTED on true. Serial code is worker 0. */
 bool af_interrupted(af_run *run, int worker);

@@ -35,7 +35,8 @@ static void check(af_run *run)
 {
     int visits[TASKS] = {0};
     for (int loop = 0; loop < LOOPS; loop++)
-        REQUIRE(af_parallel_for(run, TASKS, count_visit, visits) == AF_OK);
+        REQUIRE((loop % 2 ? af_parallel_for : af_parallel_stretches)(run, TASKS, count_visit,
+                                                                     visits) == AF_OK);
     for (int task = 0; task < TASKS; task++)
         REQUIRE(visits[task] == LOOPS);
     REQUIRE(af_parallel_for(run, TASKS, fail_last, NULL) == AF_TOO_LARGE);
