@@ -10,6 +10,7 @@ typedef struct {
 
 static int64_t row_length(const af_links *w, int32_t i) { return w->indptr[i + 1] - w->indptr[i]; }
 
+/* The sum over k of a_ik b_jk. */
 static double dot_rows(const af_links *a, int32_t i, const af_links *b, int32_t j)
 {
     if (row_length(a, i) > row_length(b, j))
@@ -32,6 +33,7 @@ static double dot_rows(const af_links *a, int32_t i, const af_links *b, int32_t 
     return sum;
 }
 
+/* The sum over k and l of left_ik middle_kl right_jl. */
 static double entry(const product *p, int32_t i, int32_t j)
 {
     if (!p->middle)

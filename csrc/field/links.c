@@ -4,11 +4,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "runtime/checksum.h"
 #include "runtime/memory.h"
 
 enum { SITES_BETWEEN_POLLS = 1 << 16 };
 /* Mirrors further than this many rows away are fetched some entries ahead. */
 enum { CACHED_ROWS = 1 << 12, ENTRIES_AHEAD = 32 };
+/* Directed weights nearly always show it within this many rows. */
+enum { TRIAL_ROWS = 256 };
 
 static inline double lesser(double a, double b) { return a < b ? a : b; }
 static inline double greater(double a, double b) { return a > b ? a : b; }
@@ -35,6 +38,7 @@ af_link_survey af_survey_links(const af_links *w)
     return survey;
 }
 
+/* Entry (i, j) of K^-1/2 W K^1/2 is sqrt(w_ij w_ji), with their sign. */
 static inline double geometric_mean(double a, double b)
 {
     if (a == b)
@@ -92,8 +96,34 @@ __attribute__((always_inline)) static inline void prefetch_mirrors(const af_link
     }
 }
 
-af_status af_mirror_links(af_run *run, const af_links *w, const double *scale, double tolerance,
-                          double *symmetric, int32_t pair[2])
+/* Binary weights and their row standardisation have w_ij = c k_i on every link. They are symmetric
+ * if their pattern is, which needs no search for mirrors. False leaves the question open. */
+static bool mirror_binary(af_run *run, const af_links *w, const double *scale, double *symmetric)
+{
+    const int32_t *indices = w->indices;
+    const double *values = w->values;
+    uint64_t checksum = 0;
+    for (int32_t i = 0; i < w->n; i++) {
+        int64_t first = w->indptr[i], end = w->indptr[i + 1];
+        if (first == end)
+            continue;
+        double weight = scale ? scale[i] : values[0];
+        bool is_binary = weight > 0x1p-500 && weight < 0x1p500;
+        for (int64_t e = first; e < end; e++) {
+            is_binary &= values[e] == weight;
+            checksum += af_link_checksum(i, indices[e]);
+            if (symmetric)
+                symmetric[e] = scale ? sqrt(weight * scale[indices[e]]) : weight;
+        }
+        if (!is_binary || (i % SITES_BETWEEN_POLLS == 0 && af_interrupted(run, 0)))
+            return false;
+    }
+    return checksum == 0;
+}
+
+/* Mirror the first `rows` rows. */
+static af_status mirror_rows(af_run *run, const af_links *w, int32_t rows, const double *scale,
+                             double tolerance, double *symmetric, int32_t pair[2])
 {
     int32_t *unmatched = af_alloc(run, w->n, sizeof *unmatched);
     if (!unmatched)
@@ -101,7 +131,7 @@ af_status af_mirror_links(af_run *run, const af_links *w, const double *scale, d
     memcpy(unmatched, w->indptr, (size_t)w->n * sizeof *unmatched);
     af_status status = AF_OK;
     int32_t site = -1, other = -1;
-    for (int32_t i = 0; i < w->n && other < 0 && status == AF_OK; i++) {
+    for (int32_t i = 0; i < rows && other < 0 && status == AF_OK; i++) {
         site = i;
         prefetch_mirrors(w, i, unmatched, scale, symmetric);
         other = mirror_row(w, &site, unmatched, scale, tolerance, symmetric);
@@ -112,6 +142,17 @@ af_status af_mirror_links(af_run *run, const af_links *w, const double *scale, d
     pair[1] = other;
     af_free(unmatched);
     return status;
+}
+
+af_status af_mirror_links(af_run *run, const af_links *w, const double *scale, double tolerance,
+                          double *symmetric, int32_t pair[2])
+{
+    if (w->n > TRIAL_ROWS) {
+        af_status status = mirror_rows(run, w, TRIAL_ROWS, scale, tolerance, NULL, pair);
+        if (status != AF_OK || pair[0] >= 0 || mirror_binary(run, w, scale, symmetric))
+            return status;
+    }
+    return mirror_rows(run, w, w->n, scale, tolerance, symmetric, pair);
 }
 
 double af_weight_of(const af_links *w, int32_t i, int32_t j)
@@ -154,6 +195,7 @@ af_status af_walk_links(af_run *run, const af_links *w, int32_t *component, int3
             queue[tail++] = j;
             component[j] = component[i];
             depth[j] = depth[i] + 1;
+            /* k_j / k_i = w_ji / w_ij */
             if (log_scale) {
                 double ratio = af_weight_of(w, j, i) / w->values[e];
                 log_scale[j] = log_scale[i] + (ratio > 0 && isfinite(ratio) ? log(ratio) : 0);
@@ -166,6 +208,7 @@ af_status af_walk_links(af_run *run, const af_links *w, int32_t *component, int3
     return status;
 }
 
+/* The period is the greatest common divisor of depth_i + 1 - depth_j over all links (i, j). */
 void af_link_periods(const af_links *w, const int32_t *component, const int32_t *depth,
                      int32_t *period)
 {

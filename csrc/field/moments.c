@@ -57,6 +57,7 @@ static af_status fill_rows(void *data, int64_t task, int worker)
             }
             add_row(row, t->values[e], w, t->indices[e], i);
         }
+        /* S_ij = w_ij + w_ji */
         out[1] = dot_row(row, s->v, w, i, i) + dot_row(row, s->v, t, i, i);
         out[0] = 0;
         for (int64_t e = t->indptr[i]; e < t->indptr[i + 1]; e++)

@@ -21,7 +21,8 @@ static inline double scale_of(const af_stage *stage, int32_t row)
     return stage->scale ? stage->factor * stage->scale[row] : stage->factor;
 }
 
-/* Apply the links of `row` to `count` consecutive numbers, from those of row + shift on. */
+/* out = scale (x_i + coefficient sum_j w_ij x_j), with the links of `row`, for `count` consecutive
+ * numbers from those of row + shift on. */
 static inline void combine(const af_stage *stage, af_window x, int32_t row, int32_t shift,
                            int64_t count, double scale, double *restrict out)
 {

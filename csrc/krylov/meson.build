@@ -14,7 +14,7 @@ cores += {
     dependencies: runtime_dep,
     link_with: static_library(
       'krylov',
-      ['probes.c', 'tall_qr.c'],
+      ['operator.c', 'probes.c', 'tall_qr.c'],
       dependencies: base_dep,
       link_with: krylov_variants,
       gnu_symbol_visibility: 'hidden',

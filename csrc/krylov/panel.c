@@ -1,9 +1,12 @@
 #include "krylov/panel.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 /* A tile's rows are read straight through, and fill whole cache lines of the panel. */
 enum { TILE_ROWS = 8, TILE_COLUMNS = 8, ROWS_AHEAD = 8 };
+/* Neighbours further than this many rows away are unlikely to be in the cache. */
+enum { CACHED_ROWS = 1 << 12 };
 
 /* With a constant `width` of adjacent columns, the compiler keeps the sums in vectors. */
 static inline __attribute__((always_inline)) void load_tile(const af_block *block,
@@ -43,15 +46,30 @@ static inline __attribute__((always_inline)) void load_rows(const af_block *bloc
     int64_t j = 0;
     for (; step == 1 && j + TILE_COLUMNS <= block->width; j += TILE_COLUMNS)
         load_tile(block, values + j, TILE_COLUMNS, first, rows, panel + j * AF_PANEL_ROWS);
+    for (; step == 1 && j + 3 <= block->width; j += 3)
+        load_tile(block, values + j, 3, first, rows, panel + j * AF_PANEL_ROWS);
     for (; step == 1 && j + 2 <= block->width; j += 2)
         load_tile(block, values + j, 2, first, rows, panel + j * AF_PANEL_ROWS);
     for (; j < block->width; j++)
         load_tile(block, values + j * step, 1, first, rows, panel + j * AF_PANEL_ROWS);
 }
 
+/* GCC deletes a function that only prefetches, unless it is inlined first. */
+static inline __attribute__((always_inline)) void prefetch_distant(const af_block *block,
+                                                                   int64_t first, int rows)
+{
+    int64_t start = block->indptr[first], end = block->indptr[first + rows];
+    if (start == end || llabs(block->indices[start] - first) < CACHED_ROWS)
+        return;
+    for (int64_t k = start; k < end; k++)
+        __builtin_prefetch(block->values + block->indices[k] * block->row_stride, 0, 2);
+}
+
 void AF_VARIANT(af_load_panel)(const af_block *block, int64_t first, int rows,
                                const double *row_scale, double *panel)
 {
+    if (block->indptr)
+        prefetch_distant(block, first, rows);
     int done = 0;
     for (; done + TILE_ROWS <= rows; done += TILE_ROWS)
         load_rows(block, first + done, TILE_ROWS, panel + done);

@@ -2,40 +2,60 @@
 
 static const af_lanes LOW_LANES = {1, 1, 1, 1}, HIGH_LANES = {0, 0, 0, 0, 1, 1, 1, 1};
 
-static inline void multiply_row(const af_operator *a, const af_lanes *x, int64_t row,
-                                af_lanes *product)
+/* (A x)_row, as two sums so that neither waits for the other. */
+static inline __attribute__((always_inline)) void multiply_row(af_rows a, const af_lanes *x,
+                                                               int64_t row, af_lanes *product)
 {
-    af_lanes sum = {0};
-    for (int64_t k = a->indptr[row], end = a->indptr[row + 1]; k < end; k++)
-        sum += (float)(a->unit * a->values[k]) * x[a->indices[k]];
-    *product = sum;
+    const struct af_row_entry *entry = a.entries + a.starts[row],
+                              *end = a.entries + a.starts[row + 1];
+    af_lanes even = {0}, odd = {0};
+    for (; end - entry > 1; entry += 2) {
+        even += entry[0].value * x[entry[0].column];
+        odd += entry[1].value * x[entry[1].column];
+    }
+    if (entry < end)
+        even += entry->value * x[entry->column];
+    *product = even + odd;
 }
 
 void AF_VARIANT(af_step_rows)(const af_probe_step *shared, int64_t first, int64_t end,
-                              af_probe_sums *sums)
+                              af_lanes *total)
 {
-    /* Local copies tell the compiler that writing y changes none of these. */
+    /* A local copy tells the compiler that writing y changes none of it. */
     const af_probe_step step = *shared;
-    const af_operator a = step.a ? *step.a : (af_operator){0};
-    af_lanes with_x = {0}, with_y = {0}, with_probe = {0};
-    for (int64_t i = first; i < end; i++) {
-        af_lanes product = {0}, probe = step.sign_table[step.signs[i]];
-        if (step.a)
-            multiply_row(&a, step.x, i, &product);
-        if (step.probe_scale[0]) {
-            float low = step.probe_scale[0][i], high = step.probe_scale[1][i];
-            probe *= low * LOW_LANES + high * HIGH_LANES;
+    const af_lanes *x = step.x;
+    af_lanes *y = step.y, sum = {0}, product;
+    switch (step.kind) {
+    case AF_LANCZOS_PRODUCT:
+        for (int64_t i = first; i < end; i++) {
+            multiply_row(step.a, x, i, &product);
+            y[i] = product = step.of_product * product + step.of_y * y[i];
+            sum += product * x[i];
         }
-        af_lanes y = step.of_x * step.x[i] + step.of_y * step.y[i] + step.of_probe * probe +
-                     step.of_product * product;
-        with_x += y * step.x[i];
-        with_y += y * y;
-        with_probe += y * probe;
-        step.y[i] = y;
+        break;
+    case AF_LANCZOS_SHIFT:
+        for (int64_t i = first; i < end; i++) {
+            y[i] += step.of_x * x[i];
+            sum += y[i] * y[i];
+        }
+        break;
+    case AF_POWER:
+        for (int64_t i = first; i < end; i++) {
+            multiply_row(step.a, x, i, &product);
+            y[i] = product;
+            sum += product * step.sign_table[step.signs[i]];
+        }
+        break;
+    case AF_CLENSHAW: {
+        af_lanes low = step.of_probe * LOW_LANES, high = step.of_probe * HIGH_LANES;
+        for (int64_t i = first; i < end; i++) {
+            multiply_row(step.a, x, i, &product);
+            af_lanes scale = low * step.probe_scale[0][i] + high * step.probe_scale[1][i];
+            y[i] = step.of_product * product + step.of_y * y[i] +
+                   scale * step.sign_table[step.signs[i]];
+        }
+        break;
     }
-    for (int lane = 0; lane < AF_PROBES; lane++) {
-        sums->with_x[lane] = with_x[lane];
-        sums->with_y[lane] = with_y[lane];
-        sums->with_probe[lane] = with_probe[lane];
     }
+    *total = sum;
 }

@@ -7,23 +7,26 @@
 
 typedef float af_lanes __attribute__((vector_size(AF_PROBES * sizeof(float))));
 
-/* y <- of_product * (A x) + of_x * x + of_y * y + of_probe * probe_scale * z, lane by lane. */
+/* Each recurrence has one kind of step, which sets y lane by lane and may sum inner products. */
+typedef enum {
+    AF_LANCZOS_PRODUCT, /* y <- of_product A x + of_y y; sums y'x */
+    AF_LANCZOS_SHIFT,   /* y <- y + of_x x; sums y'y */
+    AF_POWER,           /* y <- A x; sums y'z */
+    AF_CLENSHAW,        /* y <- of_product A x + of_y y + of_probe probe_scale z */
+} af_step_kind;
+
 typedef struct {
     af_lanes of_product, of_x, of_y, of_probe;
-    const af_operator *a; /* NULL leaves out the product */
+    af_step_kind kind;
+    af_rows a;
     const af_lanes *x;
     af_lanes *y;
     const uint8_t *signs;
-    const af_lanes *sign_table;  /* the lanes of each value of a byte of signs */
-    const float *probe_scale[2]; /* of the low and the high lanes; NULL is ones */
+    const af_lanes *sign_table;  /* the lanes of z for each value of a byte of signs */
+    const float *probe_scale[2]; /* of the low and the high lanes */
 } af_probe_step;
 
-/* Inner products of the new y. */
-typedef struct {
-    double with_x[AF_PROBES], with_y[AF_PROBES], with_probe[AF_PROBES];
-} af_probe_sums;
-
 AF_DECLARE_VARIANTS(void, af_step_rows,
-                    (const af_probe_step *step, int64_t first, int64_t end, af_probe_sums *sums));
+                    (const af_probe_step *step, int64_t first, int64_t end, af_lanes *sum));
 
 #endif

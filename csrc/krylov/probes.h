@@ -4,17 +4,9 @@
 #ifndef AF_PROBES_H
 #define AF_PROBES_H
 
-#include "runtime/run.h"
+#include "krylov/operator.h"
 
 enum { AF_PROBES = 8 };
-
-/* The n x n matrix `unit * values`, whose spectral radius should be near 1. */
-typedef struct {
-    int32_t n;
-    const int32_t *indptr, *indices;
-    const double *values;
-    double unit;
-} af_operator;
 
 /* The Lanczos tridiagonal of a symmetric A from each probe. Outputs are steps x AF_PROBES;
  * off_diagonal[j] joins rows j and j + 1, and its last row is not set. */
@@ -25,11 +17,11 @@ af_status af_probe_lanczos(af_run *run, const af_operator *a, const uint8_t *sig
 af_status af_probe_moments(af_run *run, const af_operator *a, const uint8_t *signs, int count,
                            double *moments);
 
-/* For each probe z, |S p(A) S^-1 z - S^-1 p(A') S z|^2, with S = diag(scale) and p given by its
- * degree + 1 coefficients. For a symmetric A, `transposed` is NULL, the coefficients are
- * Chebyshev's, and only the first half of the probes are used. */
-af_status af_probe_differences(af_run *run, const af_operator *a, const af_operator *transposed,
-                               const double *scale, const uint8_t *signs,
-                               const double *coefficients, int degree, double *squared_norms);
+/* For each probe z, |S p(A) S^-1 z - S^-1 p(A') S z|^2, with S = diag(scale) by site and p given by
+ * its degree + 1 coefficients. For a symmetric A they are Chebyshev's, and only the first half of
+ * the probes are used. */
+af_status af_probe_differences(af_run *run, const af_operator *a, const double *scale,
+                               const uint8_t *signs, const double *coefficients, int degree,
+                               double *squared_norms);
 
 #endif

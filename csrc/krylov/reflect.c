@@ -44,6 +44,7 @@ static inline __attribute__((always_inline)) void reflect(const af_reflection *r
         const lanes *tail = (const lanes *)h.tail;
         if (!tail)
             continue;
+        /* x <- x + weight (v'x) v */
         double multiples[TOGETHER];
         dots(tail, columns, count, multiples);
         for (int c = 0; c < count; c++) {
@@ -58,7 +59,8 @@ static inline __attribute__((always_inline)) void reflect(const af_reflection *r
     }
 }
 
-/* Return the reflection that folds a column of the panel into its diagonal entry. */
+/* Return the reflection that takes x = (entry, items) to (d, 0), with |d| = |x|. It has
+ * v = x - (d, 0), and weight -2 / v'v = 1 / (d head). The sign of d avoids cancellation. */
 static af_reflection fold(double *items, double *entry)
 {
     double tail_squared;

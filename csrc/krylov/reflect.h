@@ -3,6 +3,8 @@
 
 #include "krylov/panel.h"
 
+/* Householder's reflection I + weight v v'. v is `head` in one row of the triangle, and `tail` in
+ * the rows of the panel. */
 typedef struct {
     const double *tail; /* NULL is the identity */
     double head, weight;

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 from scipy import sparse
 from support.factor_cases import GRAPHS, chain, lattice, weighted
 
 import arealfast as af
+from arealfast._kernels import krylov
 from arealfast.linalg import (
     Pencil,
     asymmetries,
@@ -13,6 +15,8 @@ from arealfast.linalg import (
     filter_traces,
     logdet_derivatives,
 )
+from arealfast.linalg._links import canonical, find_symmetry
+from arealfast.linalg.traces._surrogate import probe_signs
 
 
 def four_terms(graph, symmetric):
@@ -169,3 +173,42 @@ def test_an_estimated_cross_trace_lies_within_its_bound(noise):
     value, error = estimate_cross_trace(*arguments, 0.1 / 1.5 * exact)
     assert abs(value - exact) <= error <= 0.1 * exact
     assert estimate_cross_trace(*arguments, 1e-6 * exact) is None
+
+
+@pytest.mark.parametrize("is_symmetric", [True, False])
+@pytest.mark.parametrize("is_reordered", [True, False])
+def test_the_layout_for_probes_multiplies_as_the_matrix_does(is_symmetric, is_reordered):
+    n, rng = 9_000, np.random.default_rng(0)
+    rows, columns = rng.integers(n, size=(2, 3 * n))
+    rows[:200] = 7  # longer than the lengths that are sorted
+    A = sparse.csr_array((rng.normal(size=3 * n) * (rows != columns), (rows, columns)), (n, n))
+    A = canonical(A + A.T if is_symmetric else A + 0.3 * sparse.triu(A).T)
+    order = rng.permutation(n).astype(np.int32) if is_reordered else None
+    operator, A = krylov.Operator(A, 0.1, is_symmetric, order, 2), 0.1 * A
+    assert operator.square_trace == pytest.approx(A.multiply(A.T).sum(), rel=1e-6)
+
+    signs, s = probe_signs(n), rng.uniform(0.5, 2, (n, 1))
+    z = 1.0 - 2 * np.unpackbits(signs[:, None], axis=1, bitorder="little")
+    moments = [np.sum(z * (A @ z)) / 8, np.sum(z * (A @ (A @ z))) / 8]
+    assert_allclose(operator.moments(signs, 2, 2), moments, atol=1e-3)
+
+    def polynomial(M, x):
+        return x + 2 * (M @ x) + 3 * (2 * (M @ (M @ x)) - x if is_symmetric else M @ (M @ x))
+
+    squares = np.sum((s * polynomial(A, z / s) - polynomial(A.T, z * s) / s) ** 2, axis=0)
+    found = operator.differences(s[:, 0], signs, np.array([1.0, 2, 3]), 2)
+    assert_allclose(found, squares[: 4 if is_symmetric else 8], rtol=1e-5)
+
+
+@pytest.mark.parametrize("style", ["binary", "row"])
+@pytest.mark.parametrize("fault", [None, "link", "weight"])
+def test_one_lopsided_link_far_down_binary_weights_is_found(style, fault):
+    A = af.Weights.lattice((150, 150), "queen").sparse.copy()
+    if fault:
+        A.data[-3000] = {"link": 0, "weight": 1.001}[fault]
+    A = canonical(A)
+    W = canonical(sparse.diags_array(1 / A.sum(axis=1)) @ A) if style == "row" else A
+    symmetry = find_symmetry(W, None)
+    assert (symmetry is None) == bool(fault)
+    if symmetry:
+        assert_allclose(symmetry.matrix.data, W.multiply(W.T).sqrt().data, rtol=1e-15)

@@ -1,26 +1,30 @@
 """Trace probes and the reduction of tall matrices. Sparse matrices have 32-bit indices."""
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 import numpy as np
 
-from arealfast._kernels.runtime cimport Run, af_run, af_status
+from arealfast._kernels.runtime cimport Run, af_run, af_status, c_bool
 
 cdef extern from "krylov/probes.h" nogil:
     enum: AF_PROBES
 
-    ctypedef struct af_operator:
+    ctypedef struct af_csr:
         int32_t n
         const int32_t *indptr
         const int32_t *indices
         const double *values
-        double unit
 
+    ctypedef struct af_operator:
+        double square_trace
+
+    af_status af_operator_open(af_run *, const af_csr *, double, c_bool, const int32_t *, af_operator *)
+    void af_operator_free(af_operator *)
     af_status af_probe_lanczos(af_run *, const af_operator *, const uint8_t *, int, double *, double *)
     af_status af_probe_moments(af_run *, const af_operator *, const uint8_t *, int, double *)
     af_status af_probe_differences(
-        af_run *, const af_operator *, const af_operator *, const double *, const uint8_t *,
-        const double *, int, double *,
+        af_run *, const af_operator *, const double *, const uint8_t *, const double *, int, double *
     )
 
 cdef extern from "krylov/tall_qr.h" nogil:
@@ -40,69 +44,86 @@ cdef extern from "krylov/tall_qr.h" nogil:
 PROBES = AF_PROBES
 
 
-cdef af_operator operator_of(matrix, double unit) except *:
+cdef af_csr csr_of(matrix) except *:
     """The pointers are valid while the caller holds `matrix`."""
     cdef const int32_t[::1] indptr = matrix.indptr, indices = matrix.indices
     cdef const double[::1] values = matrix.data
-    cdef af_operator a
-    a.n, a.unit = indptr.shape[0] - 1, unit
-    a.indptr, a.indices, a.values = &indptr[0], &indices[0], &values[0]
-    return a
+    return af_csr(indptr.shape[0] - 1, &indptr[0], &indices[0], &values[0])
 
 
-def lanczos(matrix, double unit, const uint8_t[::1] signs, int steps, int workers):
-    cdef af_operator a = operator_of(matrix, unit)
-    result = np.empty((2, steps, AF_PROBES))
-    cdef double[:, :, ::1] out = result
-    cdef Run run = Run(workers)
-    with nogil:
-        status = af_probe_lanczos(&run.c, &a, &signs[0], steps, &out[0, 0, 0], &out[1, 0, 0])
-    run.finish(status)
-    return result[0], result[1]
+@cython.auto_pickle(False)
+cdef class Operator:
+    """A = unit * matrix, laid out for products. `order`, unless None, keeps neighbours close."""
 
+    cdef af_operator c
+    cdef bint is_symmetric
 
-def moments(matrix, double unit, const uint8_t[::1] signs, int count, int workers):
-    cdef af_operator a = operator_of(matrix, unit)
-    result = np.empty(count)
-    cdef double[::1] out = result
-    cdef Run run = Run(workers)
-    with nogil:
-        status = af_probe_moments(&run.c, &a, &signs[0], count, &out[0])
-    run.finish(status)
-    return result
+    def __init__(
+        self, matrix, double unit, bint is_symmetric, const int32_t[::1] order, int workers
+    ):
+        cdef af_csr rows = csr_of(matrix)
+        cdef const int32_t *sites = NULL
+        if order is not None:
+            sites = &order[0]
+        self.is_symmetric = is_symmetric
+        cdef Run run = Run(workers)
+        with nogil:
+            status = af_operator_open(&run.c, &rows, unit, is_symmetric, sites, &self.c)
+        run.finish(status)
 
+    def __dealloc__(self):
+        af_operator_free(&self.c)
 
-def differences(
-    first, second, double unit, const double[::1] scale, const uint8_t[::1] signs,
-    const double[::1] coefficients, int workers,
-):
-    cdef af_operator a = operator_of(first, unit), b
-    cdef const af_operator *transposed = NULL
-    if second is not None:
-        b = operator_of(second, unit)
-        transposed = &b
-    result = np.empty(AF_PROBES if transposed else AF_PROBES // 2)
-    cdef double[::1] out = result
-    cdef Run run = Run(workers)
-    with nogil:
-        status = af_probe_differences(
-            &run.c, &a, transposed, &scale[0], &signs[0], &coefficients[0],
-            <int>coefficients.shape[0] - 1, &out[0],
-        )
-    run.finish(status)
-    return result
+    @property
+    def square_trace(self):
+        return self.c.square_trace
+
+    def lanczos(self, const uint8_t[::1] signs, int steps, int workers):
+        result = np.empty((2, steps, AF_PROBES))
+        cdef double[:, :, ::1] out = result
+        cdef Run run = Run(workers)
+        with nogil:
+            status = af_probe_lanczos(
+                &run.c, &self.c, &signs[0], steps, &out[0, 0, 0], &out[1, 0, 0]
+            )
+        run.finish(status)
+        return result[0], result[1]
+
+    def moments(self, const uint8_t[::1] signs, int count, int workers):
+        result = np.empty(count)
+        cdef double[::1] out = result
+        cdef Run run = Run(workers)
+        with nogil:
+            status = af_probe_moments(&run.c, &self.c, &signs[0], count, &out[0])
+        run.finish(status)
+        return result
+
+    def differences(
+        self, const double[::1] scale, const uint8_t[::1] signs, const double[::1] coefficients,
+        int workers,
+    ):
+        result = np.empty(AF_PROBES // 2 if self.is_symmetric else AF_PROBES)
+        cdef double[::1] out = result
+        cdef Run run = Run(workers)
+        with nogil:
+            status = af_probe_differences(
+                &run.c, &self.c, &scale[0], &signs[0], &coefficients[0],
+                <int>coefficients.shape[0] - 1, &out[0],
+            )
+        run.finish(status)
+        return result
 
 
 cdef af_block block_of(matrix, const double[:, :] values) except *:
     """The pointers are valid while the caller holds both arguments."""
     cdef af_block block
-    cdef af_operator a
+    cdef af_csr a
     block.values, block.width = &values[0, 0], values.shape[1]
     block.row_stride = values.strides[0] // <Py_ssize_t>sizeof(double)
     block.column_stride = values.strides[1] // <Py_ssize_t>sizeof(double)
     block.indptr, block.indices, block.weights = NULL, NULL, NULL
     if matrix is not None:
-        a = operator_of(matrix, 1)
+        a = csr_of(matrix)
         block.indptr, block.indices, block.weights = a.indptr, a.indices, a.values
     return block
 

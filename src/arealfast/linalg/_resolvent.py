@@ -12,9 +12,11 @@ from scipy import sparse
 
 from arealfast._errors import InputError
 from arealfast._kernels import field as kernels
+from arealfast._kernels import krylov
+from arealfast._resources import resolve_workers
 from arealfast._types import Booleans, Floats
 from arealfast.linalg import _links
-from arealfast.linalg._locality import LocalLinks, is_scattered
+from arealfast.linalg._locality import is_scattered
 from arealfast.linalg.factor._factor import Factor
 from arealfast.linalg.factor._pivoted import Solver, inverse_growth, pivoted_factor, stable_factor
 from arealfast.linalg.spectrum._lanczos import ROUNDING
@@ -44,16 +46,18 @@ class Resolvent(Spectrum):
     """I - rho W, inside the interval around zero in which it is nonsingular, or anywhere."""
 
     _union: tuple[tuple[Resolvent, ...], Resolvent] | None = None
-    _local_links: LocalLinks | None = None
+    _operator: krylov.Operator | None = None
 
-    def local_links(self, workers: int | None = None) -> LocalLinks:
-        """Return the pencil's matrix, in its order of elimination if that makes products faster."""
-        if self._local_links is None:
+    def probe_operator(self, workers: int | None = None) -> krylov.Operator:
+        """Return the pencil's matrix over `radius_bound`, laid out for products with probes."""
+        if self._operator is None:
             matrix = self.symmetry.matrix if self.symmetry else self.matrix
             is_worthwhile = is_scattered(matrix) and self.eigenvalues is None
             order = self.pencil(workers).analysis.order if is_worthwhile else None
-            self._local_links = LocalLinks.of(matrix, order)
-        return self._local_links
+            self._operator = krylov.Operator(
+                matrix, 1 / self.radius_bound, bool(self.symmetry), order, resolve_workers(workers)
+            )
+        return self._operator
 
     def union(self, *others: Resolvent) -> Resolvent:
         """Return a cover for sums of these weights and others. The last one asked for is kept."""

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arealfast._kernels import krylov
 from arealfast._resources import resolve_workers
 from arealfast._types import Floats
 from arealfast.linalg._resolvent import Resolvent
@@ -107,8 +106,9 @@ def _by_polynomial(
     n, radius, symmetric = resolvent.n, resolvent.radius_bound, resolvent.symmetry is not None
     reach = rho * radius
     # An error e in x / (1 - reach x), for |x| <= 1, moves N by at most e times `gain`.
+    scale = np.exp(u - u.mean())
     if symmetric:
-        sines = np.sinh(u - u.mean())
+        sines = (scale - 1 / scale) / 2
         gain = (
             4
             * radius
@@ -131,14 +131,11 @@ def _by_polynomial(
         coefficients = chebyshev_series(lambda x: x / (1 - reach * x), degree)
     else:
         coefficients = np.append(0, reach ** np.arange(degree))
-    links = resolvent.local_links(workers)
-    scale = links.in_order(np.exp(u - (u.min() + u.max()) / 2))
+    operator = resolvent.probe_operator(workers)
 
     def batch(number: int) -> Floats:
-        squares = krylov.differences(
-            *(links.matrix, None if symmetric else links.transposed, 1 / radius, scale),
-            *(probe_signs(n, number), coefficients, resolve_workers(workers)),
-        )
+        signs = probe_signs(n, number)
+        squares = operator.differences(scale, signs, coefficients, resolve_workers(workers))
         return radius**2 * squares[:, None, None] / 2
 
     return _Probes(batch, truncation)

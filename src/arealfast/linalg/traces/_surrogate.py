@@ -73,10 +73,8 @@ Surrogate: TypeAlias = Quadrature | PowerSeries
 
 def lanczos_quadrature(resolvent: Resolvent, steps: int, workers: int | None) -> Quadrature:
     """Stochastic Lanczos quadrature (Ubaru, Chen and Saad 2017), for symmetric weights."""
-    n, radius, matrix = resolvent.n, resolvent.radius_bound, resolvent.local_links(workers).matrix
-    diagonal, off_diagonal = krylov.lanczos(
-        matrix, 1 / radius, probe_signs(n), steps, resolve_workers(workers)
-    )
+    n, radius, operator = resolvent.n, resolvent.radius_bound, resolvent.probe_operator(workers)
+    diagonal, off_diagonal = operator.lanczos(probe_signs(n), steps, resolve_workers(workers))
     tridiagonals = np.zeros((krylov.PROBES, steps, steps))
     rows = np.arange(steps)
     tridiagonals[:, rows, rows] = diagonal.T
@@ -85,9 +83,8 @@ def lanczos_quadrature(resolvent: Resolvent, steps: int, workers: int | None) ->
     nodes, weights = nodes.ravel(), vectors[:, 0].ravel() ** 2 / krylov.PROBES
 
     # Most of the probes' noise is in the lowest moments, and those are known.
-    second_moment = np.einsum("i,i", matrix.data, matrix.data) / radius**2 / n
     powers = np.vander(nodes, 3, increasing=True)
-    shortfall = np.array([1, 0, second_moment]) - weights @ powers
+    shortfall = np.array([1, 0, operator.square_trace / n]) - weights @ powers
     tilt = np.linalg.lstsq(powers.T * weights @ powers, shortfall, rcond=1e-9)[0]
     weights *= n * (1 + powers @ tilt).clip(min=0)
     return Quadrature(nodes.clip(-1, 1) * (radius * _NODE_SHRINKAGE), weights)
@@ -95,11 +92,10 @@ def lanczos_quadrature(resolvent: Resolvent, steps: int, workers: int | None) ->
 
 def power_series(resolvent: Resolvent, terms: int, workers: int | None) -> PowerSeries:
     """The series for directed weights (Barry and Pace 1999). Two terms are valid anywhere."""
-    links, radius = resolvent.local_links(workers), resolvent.radius_bound
+    operator, radius = resolvent.probe_operator(workers), resolvent.radius_bound
     traces, reach = np.zeros(terms), math.inf
     if terms > 2:
-        signs = probe_signs(resolvent.n)
-        traces = krylov.moments(links.matrix, 1 / radius, signs, terms, resolve_workers(workers))
+        traces = operator.moments(probe_signs(resolvent.n), terms, resolve_workers(workers))
         reach = 1 / radius
-    traces[:2] = 0, links.matrix.multiply(links.transposed).data.sum() / radius**2
+    traces[:2] = 0, operator.square_trace
     return PowerSeries(np.append(0, -traces / np.arange(1, terms + 1)), radius, (-reach, reach))
