@@ -24,8 +24,43 @@ typedef struct {
     const int32_t *order;
     af_columns *columns;
     int32_t *rank;
+    int32_t *ancestor; /* a shortcut toward the root of a column's tree so far; n at that root */
+    int32_t *size;     /* of a column's subtree; 0 until it has its children */
     tree_place *places;
 } column_job;
+
+/* Make column i the parent of the roots of its earlier neighbours' trees. */
+static inline void adopt_children(const column_job *job, int32_t i)
+{
+    const af_columns *columns = job->columns;
+    int32_t n = columns->n, *ancestor = job->ancestor, descendants = 1;
+    columns->parent[i] = ancestor[i] = n;
+    for (int32_t at = columns->links[i].start, end = columns->links[i].end; at < end; at++) {
+        int32_t j = columns->earlier[at], next;
+        for (; (next = ancestor[j]) < i; j = next)
+            ancestor[j] = i;
+        if (next == n) {
+            ancestor[j] = columns->parent[j] = i;
+            descendants += job->size[j];
+        }
+    }
+    job->size[i] = descendants;
+}
+
+/* A run of columns with no neighbour before its start needs nothing from the others, so its part of
+ * the tree is built at once. After nested dissection, that leaves only some large separators. */
+static void adopt_within_block(const column_job *job, int32_t first, int32_t end)
+{
+    /* `size` holds each column's earliest neighbour so far. */
+    for (int32_t j = first, run_start = first; j < end; j++) {
+        if (job->size[j] >= run_start) {
+            adopt_children(job, j);
+        } else {
+            job->size[j] = 0;
+            run_start = j + 1;
+        }
+    }
+}
 
 static af_status list_earlier_neighbours(void *data, int64_t block, int worker)
 {
@@ -38,18 +73,21 @@ static af_status list_earlier_neighbours(void *data, int64_t block, int worker)
     for (int32_t j = first; j < end; j++) {
         if (end - j > 2 * LOOKAHEAD) {
             __builtin_prefetch(graph->starts + job->order[j + 2 * LOOKAHEAD]);
-            __builtin_prefetch(graph->columns + graph->starts[job->order[j + LOOKAHEAD]]);
+            af_prefetch_row(graph, job->order[j + LOOKAHEAD]);
         }
-        int32_t site = job->order[j], start = filled, later = 0;
+        int32_t site = job->order[j], start = filled, later = 0, earliest = j;
         for (int32_t at = graph->starts[site], stop = graph->starts[site + 1]; at < stop; at++) {
             int32_t neighbour = job->rank[graph->columns[at]];
             columns->earlier[filled] = neighbour;
             filled += neighbour < j;
             later += neighbour > j;
+            earliest = neighbour < earliest ? neighbour : earliest;
         }
         columns->links[j] = (af_range){start, filled};
         columns->below[j] = later - (filled > start);
+        job->size[j] = earliest;
     }
+    adopt_within_block(job, first, end);
     return AF_OK;
 }
 
@@ -63,27 +101,16 @@ static af_status permute_graph(column_job *job)
         room += graph->starts[site + 1] - graph->starts[site];
         job->rank[site] = j;
     }
-    return af_parallel_for(job->run, af_site_blocks(graph->n), list_earlier_neighbours, job);
+    return af_parallel_stretches(job->run, af_site_blocks(graph->n), list_earlier_neighbours, job);
 }
 
-static af_status find_parents(af_run *run, af_columns *columns, int32_t *ancestor, int32_t *size)
+static af_status adopt_across_blocks(const column_job *job)
 {
-    int32_t n = columns->n;
-    for (int32_t i = 0; i < n; i++) {
-        if (i % AF_SITE_BLOCK == 0 && af_interrupted(run, 0))
+    for (int32_t i = 0; i < job->columns->n; i++) {
+        if (i % AF_SITE_BLOCK == 0 && af_interrupted(job->run, 0))
             return AF_INTERRUPTED;
-        int32_t descendants = 1;
-        columns->parent[i] = ancestor[i] = n;
-        for (int32_t at = columns->links[i].start, end = columns->links[i].end; at < end; at++) {
-            int32_t j = columns->earlier[at], next;
-            for (; (next = ancestor[j]) < i; j = next)
-                ancestor[j] = i;
-            if (next == n) {
-                ancestor[j] = columns->parent[j] = i;
-                descendants += size[j];
-            }
-        }
-        size[i] = descendants;
+        if (job->size[i] == 0)
+            adopt_children(job, i);
     }
     return AF_OK;
 }
@@ -147,16 +174,15 @@ static af_status discount_meetings(void *data, int64_t block, int worker)
     return AF_OK;
 }
 
-static af_status analyse(column_job *job, int32_t *size)
+static af_status analyse(column_job *job)
 {
     af_run *run = job->run;
     af_columns *columns = job->columns;
     af_status status = permute_graph(job);
-    int32_t *spare = job->rank;
-    if (status || (status = find_parents(run, columns, spare, size)))
+    if (status || (status = adopt_across_blocks(job)))
         return status;
-    place_columns(columns, size, spare, job->places);
-    if ((status = af_parallel_for(run, af_site_blocks(columns->n), discount_meetings, job)))
+    place_columns(columns, job->size, job->ancestor, job->places);
+    if ((status = af_parallel_stretches(run, af_site_blocks(columns->n), discount_meetings, job)))
         return status;
     for (int32_t j = 0; j < columns->n; j++)
         if (columns->parent[j] < columns->n)
@@ -172,17 +198,21 @@ af_status af_columns_analyse(af_run *run, const af_pattern *graph, const int32_t
     columns->earlier = af_alloc(run, graph->starts[n], sizeof(int32_t));
     columns->parent = af_alloc(run, n, sizeof(int32_t));
     columns->below = af_alloc(run, n, sizeof(int32_t));
-    column_job job = {run,
-                      graph,
-                      order,
-                      columns,
-                      af_alloc(run, n + 1, sizeof(int32_t)),
-                      af_alloc(run, n, sizeof(tree_place))};
-    int32_t *size = af_alloc(run, n, sizeof(int32_t));
-    bool has_memory = columns->links && columns->earlier && columns->parent && columns->below &&
-                      job.rank && job.places && size;
-    af_status status = has_memory ? analyse(&job, size) : AF_NO_MEMORY;
-    af_free(size);
+    column_job job = {
+        .run = run,
+        .graph = graph,
+        .order = order,
+        .columns = columns,
+        .rank = af_alloc(run, 3 * n + 1, sizeof(int32_t)),
+        .places = af_alloc(run, n, sizeof(tree_place)),
+    };
+    af_status status = AF_NO_MEMORY;
+    if (columns->links && columns->earlier && columns->parent && columns->below && job.rank &&
+        job.places) {
+        job.size = job.rank + n;
+        job.ancestor = job.size + n;
+        status = analyse(&job);
+    }
     af_free(job.places);
     af_free(job.rank);
     return status;

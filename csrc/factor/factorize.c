@@ -41,6 +41,7 @@ static void start_products(af_elimination *job)
         job->products[part] = (af_product){.mantissa = {1, 1, 1, 1}};
 }
 
+/* log det = log(the product of the mantissas) + log 2 * the sum of the exponents. */
 static double log_of_products(const af_product *products, int count, int lane)
 {
     double mantissa = 1;

@@ -7,9 +7,11 @@
 
 /* What a front costs beyond its arithmetic, in multiplications: outright, and per update entry. */
 static const float FRONT_COST = 250, UPDATE_ENTRY_COST = 8;
+/* A front is crowded if its children's updates are over this many times its own size. */
 enum { MOST_CROWDING = 25 };
 
-/* None of these follows the thread count, so neither do results. */
+/* A subtree has at most one of SUBTREE_SHARES shares of the work, and at least a fraction of one.
+ * None of these follows the thread count, so neither do results. */
 static const double LEAST_THREADED_WORK = 8e6;
 enum { SUBTREE_SHARES = 24, LEAST_SUBTREE_FRACTION = 32 };
 

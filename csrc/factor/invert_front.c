@@ -56,6 +56,7 @@ static void receive_border_strip(const void *data, int64_t step)
     }
 }
 
+/* A child's border gets Z(p_i, p_j), where p lists its rows in this front. */
 static void send_child_strip(const void *data, int64_t step)
 {
     const inverse_front *f = data;
@@ -109,7 +110,8 @@ static void transpose_panel_strip(const void *data, int64_t step)
     }
 }
 
-/* Tiles start .. end - 1 of strips i onwards, which lie below the diagonal, and their mirrors. */
+/* Z_ij = -(the sum over k > j of Z_ik L_kj) L_jj^-1, for tiles j from start to end - 1 of strips i
+ * onwards, which lie below the diagonal. Their mirrors are stored too. */
 AF_INLINE void invert_tiles(int strips, const inverse_front *f, int side, int64_t i, int64_t start,
                             int64_t end)
 {
@@ -135,6 +137,7 @@ AF_INLINE void invert_tiles(int strips, const inverse_front *f, int side, int64_
                          transposed_strip(f, side, af_max(j - 1, start)), AF_STRIP * (j + 1), near);
         if (near < f->rows)
             add_tiles(strips, tiles, rows, j);
+        /* X L_jj = T, by columns: x_c = (t_c - the sum over e > c of x_e l_ec) / l_cc. */
         for (int c = 3; c >= 0; c--)
             for (int s = 0; s < strips; s++) {
                 for (int e = 3; e > c; e--)
@@ -163,6 +166,7 @@ static void invert_below_block(const void *data, int64_t step)
     invert_group(f, i, af_min(GROUP, f->strips - i), f->block_start, f->block_end);
 }
 
+/* z_rc = ([r = c] / l_cc - the sum over e > c of z_re l_ec) / l_cc, for r >= c within tile j. */
 AF_INLINE void invert_diagonal_tile(int sides, const inverse_front *f, int64_t j)
 {
     double *z[2];

@@ -20,6 +20,7 @@ AF_INLINE void clear(const lane_square *square, double *side)
                 quad_store(side + (j + r / 4) * square->step + AF_LANES * (i + r % 4), quad_all(0));
 }
 
+/* F += coefficient * term, for the entries in the pivots' columns. */
 AF_INLINE void add_terms(int sides, const lane_square *square, const af_elimination *job, int32_t s)
 {
     const af_pencil *pencil = job->pencil;
@@ -40,6 +41,7 @@ AF_INLINE void add_terms(int sides, const lane_square *square, const af_eliminat
     }
 }
 
+/* Extend-add: F(p_i, p_j) += update(i, j), where p lists a child's rows in this front. */
 AF_INLINE void add_update(const lane_square *square, double *side, const double *update,
                           const int32_t *parent_rows, int64_t border)
 {
@@ -57,7 +59,7 @@ AF_INLINE void add_update(const lane_square *square, double *side, const double 
     }
 }
 
-/* Rows i .. i + 3 of columns j .. j + width - 1, less the products of the first `depth` columns. */
+/* f_ij - the sum over k < depth of l_ik u_jk, for four rows from i and `width` columns from j. */
 AF_INLINE void reduce(int width, quad tile[][AF_STRIP], const lane_square *square,
                       const double *side, const double *other, int64_t i, int64_t j, int64_t depth)
 {
@@ -86,7 +88,8 @@ AF_INLINE void record_pivot(quad pivot, quad *mantissa, quad_bits exponent[], qu
     }
 }
 
-/* Returns a bit for each lane that met a bad pivot. */
+/* Column by column, l_ij = t_ij / sqrt(t_jj), where t_ij = f_ij - the sum over k < j of l_ik u_jk.
+ * The diagonal gets 1 / sqrt(t_jj). Returns a bit for each lane that met a bad pivot. */
 AF_INLINE unsigned factor_panel(int sides, const lane_square *square, af_product *product)
 {
     quad mantissa = quad_load(product->mantissa);
@@ -120,6 +123,7 @@ AF_INLINE unsigned factor_panel(int sides, const lane_square *square, af_product
     return failed;
 }
 
+/* The Schur complement F_22 - L_21 U_21'. */
 AF_INLINE void write_update(const lane_square *square, const double *side, const double *other,
                             double *update)
 {

@@ -19,6 +19,14 @@ af_status af_pattern_is_symmetric(af_run *run, const af_pattern *pattern, bool *
 af_status af_pattern_union(af_run *run, const af_pattern *patterns, int count, int32_t *starts,
                            int32_t *columns);
 
+/* GCC deletes a function that only prefetches, unless it is inlined first. */
+__attribute__((always_inline)) static inline void af_prefetch_row(const af_pattern *pattern,
+                                                                  int32_t site)
+{
+    __builtin_prefetch(pattern->columns + pattern->starts[site]);
+    __builtin_prefetch(pattern->columns + pattern->starts[site + 1]);
+}
+
 /* Loops over sites hand them to threads in blocks. */
 enum { AF_SITE_BLOCK = 1 << 13 };
 

@@ -1,5 +1,11 @@
 /* Forward and backward substitution with one front's panel.
  *
+ *     forward, L x = b       x_i = (b_i - the sum over j < i of l_ij x_j) / l_ii
+ *     backward, L' x = b     x_j = (b_j - the sum over i > j of l_ij x_i) / l_jj
+ *
+ * The panel's diagonal holds 1 / l_ii. Going forward, the border's rows are not divided, and go up
+ * to the parent. Going backward, they come down from it already solved.
+ *
  * The front's rows of the right-hand sides are gathered into x. Vectors run along a strip of the
  * panel for a single right-hand side, and across the right-hand sides for several. Either way the
  * panel is read once, in the order of memory. */

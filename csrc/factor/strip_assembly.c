@@ -73,6 +73,8 @@ static inline int32_t padded_row(const strip_front *f, int32_t row)
     return row < f->front->pivots ? row : row + f->padding;
 }
 
+/* Extend-add: F(p_i, p_j) += update(i, j), where p lists a child's rows in this front. It fills
+ * strips start .. end - 1, of the pivots' columns or else of the others. */
 static void add_children(const strip_front *f, bool to_panel, int64_t start, int64_t end)
 {
     const af_tree *tree = f->job->pencil->tree;
@@ -121,6 +123,7 @@ static inline double *panel_entry(const strip_front *f, int side, int64_t row, i
     return f->panel[side] + af_trapezoid_row(row, f->front->span) + AF_STRIP * column;
 }
 
+/* F += coefficient * term, for the entries in the pivots' columns. Dummy pivots are 1. */
 static void add_terms(const strip_front *f)
 {
     const af_pencil *pencil = f->job->pencil;

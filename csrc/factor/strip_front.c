@@ -1,5 +1,16 @@
 /* Eliminates a large front for one matrix, in blocks of columns.
  *
+ * The front is F = L U' + [0, 0; 0, update], where L and U have a column for each pivot. With i and
+ * j for 4 x 4 tiles, and sums over the tiles k of the block of columns in hand:
+ *
+ *     diagonal tile      L_jj U_jj' = F_jj - the sum over k < j of L_jk U_jk'
+ *     tiles below it     L_ij = (F_ij - the sum over k < j of L_ik U_jk') U_jj^-T
+ *     later columns      F_ij <- F_ij - the sum over k of L_ik U_jk'
+ *
+ * That is side 0, whose `panel` is L and whose `divisor` is U. Side 1 swaps them, and in Cholesky
+ * they are one. The diagonal of a factor holds 1 / l_cc = 1 / sqrt(pivot), so that solves multiply.
+ * Entry (r, c) of a tile is at 4 c + r, and its diagonal at 5 c.
+ *
  * Each step belongs to one group of strips, and does the same arithmetic on whichever thread takes
  * it. The first block overwrites the update, and the children's follow while it is in the cache.
  *
@@ -36,8 +47,8 @@ static inline const double *divisor_strip(const strip_front *f, int side, int64_
     return f->divisor[side] + af_trapezoid_strip(strip, f->front->span);
 }
 
-/* Finish tiles start .. end - 1 of strips i onwards: X = (A - earlier products) D^-T. The block's
- * tiles before `first` are zero. */
+/* Finish tiles start .. end - 1 of strips i onwards: L_ij = (F_ij - earlier products) U_jj^-T. The
+ * block's tiles before `first` are zero. */
 AF_INLINE void solve_tiles(int strips, const strip_front *f, int side, int64_t i, int64_t first,
                            int64_t start, int64_t end)
 {
@@ -52,6 +63,7 @@ AF_INLINE void solve_tiles(int strips, const strip_front *f, int side, int64_t i
                          AF_STRIP * j);
         subtract_further(strips, tiles, f, side, 0, i, j, AF_STRIP * first, AF_STRIP * (j + 1));
         add_tiles(strips, tiles, rows, j);
+        /* X U_jj' = T, by columns: x_c = (t_c - the sum over e < c of x_e u_ce) / u_cc. */
         for (int c = 0; c < 4; c++)
             for (int s = 0; s < strips; s++) {
                 for (int e = 0; e < c; e++)
@@ -70,6 +82,7 @@ static void solve_group(const strip_front *f, int64_t i, int64_t strips, int64_t
         WITH_STRIPS(strips, solve_tiles, f, side, i, first, start, end);
 }
 
+/* det F is the product of its pivots. Fold one in, and tell whether it is positive and finite. */
 static inline bool record_pivot(const strip_front *f, double pivot)
 {
     const uint64_t fraction = ((uint64_t)1 << 52) - 1, bias = 1023;
@@ -84,7 +97,8 @@ static inline bool record_pivot(const strip_front *f, double pivot)
     return pivot > 0 && pivot < AF_LARGEST_PIVOT;
 }
 
-/* Returns whether the four pivots were good. */
+/* Factor T = L_ii U_ii', where T is F_ii less its earlier products. Returns whether the four pivots
+ * were good. */
 AF_INLINE bool factor_diagonal_tile(int sides, const strip_front *f, int64_t i)
 {
     quad tiles[2][GROUP][4];
@@ -95,6 +109,7 @@ AF_INLINE bool factor_diagonal_tile(int sides, const strip_front *f, int64_t i)
         add_tiles(1, tiles[side], &rows[side], i);
     }
     bool is_good = true;
+    /* l_c = t_c / sqrt(t_cc), and then t_e <- t_e - l_c u_ec for each later column e. */
     for (int c = 0; c < 4; c++) {
         double pivot = quad_at(tiles[0][0][c], c);
         is_good &= record_pivot(f, pivot);
@@ -115,7 +130,8 @@ AF_INLINE bool factor_diagonal_tile(int sides, const strip_front *f, int64_t i)
     return is_good;
 }
 
-/* Solve Y R' + L X' = T for lower triangles Y and X, which share each diagonal entry equally. */
+/* Solve Y U' + L X' = T for lower triangles Y and X, the derivatives of L and U, which share each
+ * diagonal entry equally. log det gains the derivative of log(l_cc u_cc) for each column c. */
 AF_INLINE void differentiate_diagonal_tile(int sides, const strip_front *f, int64_t i)
 {
     int64_t start = AF_STRIP * f->block_start,
@@ -140,6 +156,7 @@ AF_INLINE void differentiate_diagonal_tile(int sides, const strip_front *f, int6
         sum += share * bases[0][5 * c] * bases[1][5 * c];
         for (int side = 0; side < sides; side++)
             own[side][5 * c] = entry / 2 * bases[1 - side][5 * c];
+        /* y_rc = (t_rc - l_rc x_cc) / u_cc */
         for (int side = 0; side < sides; side++)
             for (int r = 0; r < 4; r++) {
                 double *y = &own[side][4 * c + r];
@@ -148,6 +165,7 @@ AF_INLINE void differentiate_diagonal_tile(int sides, const strip_front *f, int6
                                : (*y - bases[side][4 * c + r] * own[1 - side][5 * c]) *
                                      bases[1 - side][5 * c];
             }
+        /* t_re <- t_re - y_rc u_ec - l_rc x_ec */
         for (int side = 0; side < sides; side++)
             for (int e = c + 1; e < 4; e++)
                 for (int r = e; r < 4; r++)
@@ -165,6 +183,7 @@ AF_INLINE bool finish_diagonal_tile(int sides, const strip_front *f, int64_t i)
     return true;
 }
 
+/* F_11 = L_11 U_11' for the square that the block of columns has on the diagonal. */
 static bool factor_diagonal_block(const strip_front *f)
 {
     for (int64_t group = f->block_start; group < f->block_end; group += GROUP) {
@@ -203,6 +222,7 @@ static int64_t first_live_tile(const double *strip, int64_t start, int64_t end, 
     return start;
 }
 
+/* The block's columns, from tile `start` on, outside which strip i of the factor is negligible. */
 static af_range live_columns(const strip_front *f, int64_t i, int64_t start)
 {
     const double *strip = panel_strip(f, 0, i);
@@ -218,6 +238,7 @@ static af_range live_columns(const strip_front *f, int64_t i, int64_t start)
                       (int32_t)af_min(AF_STRIP * end, f->front->pivots)};
 }
 
+/* L_21 = F_21 U_11^-T for one group of strips. Leading tiles that are negligible stay zero. */
 static void solve_below_block(const void *data, int64_t step)
 {
     const strip_front *f = data;
@@ -275,7 +296,8 @@ static void update_group(const strip_front *f, int64_t i, int64_t strips, int64_
         WITH_STRIPS(strips, update_tiles, f, side, i, start, end);
 }
 
-/* The longest strips come first, so that threads finish together. */
+/* F_22 <- F_22 - L_21 U_21' for one group of strips. The longest strips come first, so that threads
+ * finish together. */
 static void update_below_block(const void *data, int64_t step)
 {
     const strip_front *f = data;

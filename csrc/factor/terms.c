@@ -4,13 +4,15 @@
 
 #include "runtime/memory.h"
 
+enum { FRONTS_IN_A_TASK = 256, COLUMNS_AHEAD = 8 };
+
 typedef struct {
     af_run *run;
     const af_tree *tree;
     const af_pattern *pattern;
     const double *values;
     af_term *term;
-    int32_t *column_starts; /* n + 1, in the term's entries */
+    int32_t *counts; /* by site: its entries on or after the diagonal */
     atomic_bool has_stray_entry, touches_diagonal;
 } term_job;
 
@@ -41,30 +43,7 @@ static af_status count_entries(void *data, int64_t block, int worker)
         int32_t count = 0;
         for (int32_t at = pattern->starts[site]; at < pattern->starts[site + 1]; at++)
             count += rank[pattern->columns[at]] >= rank[site];
-        job->column_starts[rank[site] + 1] = count;
-    }
-    return AF_OK;
-}
-
-/* Entries get the rows and columns of the whole matrix here. */
-static af_status copy_entries(void *data, int64_t block, int worker)
-{
-    (void)worker;
-    const term_job *job = data;
-    const af_pattern *pattern = job->pattern;
-    const int32_t *rank = job->tree->rank;
-    int32_t end = af_site_block_start(pattern->n, block + 1);
-    for (int32_t site = af_site_block_start(pattern->n, block); site < end; site++) {
-        int32_t column = rank[site];
-        af_entry *next = job->term->entries + job->column_starts[column], unwanted;
-        for (int32_t at = pattern->starts[site], stop = pattern->starts[site + 1]; at < stop;
-             at++) {
-            int32_t row = rank[pattern->columns[at]];
-            /* A branch here would be mispredicted half the time. */
-            *(af_entry *[]){&unwanted, next}[row >= column] =
-                (af_entry){row, column, job->values[at]};
-            next += row >= column;
-        }
+        job->counts[site] = count;
     }
     return AF_OK;
 }
@@ -81,57 +60,85 @@ static int32_t local_row(const af_tree *tree, const af_front *front, int32_t row
     return front->border && border[at] == row ? front->span + at : -1;
 }
 
-static af_status localize_entries(void *data, int32_t start, int32_t end, int part, int worker)
+/* Copy a pivot's entries, with the rows of the whole matrix, and return their end. */
+static inline af_entry *copy_column(const term_job *job, const af_front *front, int32_t pivot,
+                                    af_entry *next)
 {
-    (void)part;
+    const af_pattern *pattern = job->pattern;
+    int32_t column = front->first_column + pivot;
+    const int32_t *site = job->tree->order + column, *rank = job->tree->rank;
+    if (pattern->n - column > 2 * COLUMNS_AHEAD) {
+        __builtin_prefetch(pattern->starts + site[2 * COLUMNS_AHEAD]);
+        __builtin_prefetch(job->counts + site[COLUMNS_AHEAD]);
+        __builtin_prefetch(job->values + pattern->starts[site[COLUMNS_AHEAD]]);
+        __builtin_prefetch(job->values + pattern->starts[site[COLUMNS_AHEAD] + 1]);
+        af_prefetch_row(pattern, site[COLUMNS_AHEAD]);
+    }
+    af_entry *end = next + job->counts[*site];
+    /* An entry before the diagonal is overwritten, since a branch would often be mispredicted. */
+    for (int32_t at = pattern->starts[*site]; next < end; at++) {
+        int32_t row = rank[pattern->columns[at]];
+        *next = (af_entry){row, pivot, job->values[at]};
+        next += row >= column;
+    }
+    return end;
+}
+
+static af_status fill_fronts(void *data, int64_t task, int worker)
+{
     term_job *job = data;
-    af_term *term = job->term;
-    bool touches_diagonal = false;
-    for (int32_t s = start; s < end; s++) {
-        const af_front *front = &job->tree->fronts[s];
-        int64_t stop = term->starts[s + 1] =
-            job->column_starts[front->first_column + front->pivots];
-        for (int64_t at = job->column_starts[front->first_column]; at < stop; at++) {
-            if (at % (1 << 16) == 0 && af_interrupted(job->run, worker))
+    const af_tree *tree = job->tree;
+    bool touches_diagonal = false, has_stray_entry = false;
+    int64_t end = af_min((task + 1) * FRONTS_IN_A_TASK, tree->front_count);
+    for (int64_t s = task * FRONTS_IN_A_TASK; s < end; s++) {
+        const af_front *front = &tree->fronts[s];
+        af_entry *entry = job->term->entries + job->term->starts[s], *stop = entry;
+        for (int32_t pivot = 0; pivot < front->pivots; pivot++) {
+            if (pivot % 128 == 127 && af_interrupted(job->run, worker))
                 return AF_INTERRUPTED;
-            af_entry *entry = &term->entries[at];
+            stop = copy_column(job, front, pivot, stop);
+        }
+        for (; entry < stop; entry++) {
+            entry->row = local_row(tree, front, entry->row);
             touches_diagonal |= entry->row == entry->column;
-            entry->column -= front->first_column;
-            if ((entry->row = local_row(job->tree, front, entry->row)) < 0)
-                job->has_stray_entry = true;
+            has_stray_entry |= entry->row < 0;
         }
     }
     if (touches_diagonal)
         job->touches_diagonal = true;
+    if (has_stray_entry)
+        job->has_stray_entry = true;
     return AF_OK;
 }
 
-/* The matrix is read in its own order, which misses the cache less than that of elimination. */
 static af_status sort_entries(term_job *job)
 {
-    int32_t n = job->tree->n;
-    af_status status = af_parallel_for(job->run, af_site_blocks(n), count_entries, job);
+    const af_tree *tree = job->tree;
+    af_status status = af_parallel_stretches(job->run, af_site_blocks(tree->n), count_entries, job);
     if (status)
         return status;
-    job->term->starts[0] = job->column_starts[0] = 0;
-    for (int32_t j = 0; j < n; j++)
-        job->column_starts[j + 1] += job->column_starts[j];
-    if (!(job->term->entries = af_alloc(job->run, job->column_starts[n], sizeof(af_entry))))
+    int64_t total = job->term->starts[0] = 0;
+    for (int32_t s = 0, column = 0; s < tree->front_count; s++) {
+        for (int32_t end = column + tree->fronts[s].pivots; column < end; column++)
+            total += job->counts[tree->order[column]];
+        job->term->starts[s + 1] = total;
+    }
+    if (!(job->term->entries = af_alloc(job->run, total, sizeof(af_entry))))
         return AF_NO_MEMORY;
-    status = af_parallel_for(job->run, af_site_blocks(n), copy_entries, job);
-    return status ? status : af_tree_walk(job->run, job->tree, false, localize_entries, job);
+    int64_t tasks = ((int64_t)tree->front_count + FRONTS_IN_A_TASK - 1) / FRONTS_IN_A_TASK;
+    return af_parallel_stretches(job->run, tasks, fill_fronts, job);
 }
 
 af_status af_term_from_rows(af_run *run, const af_tree *tree, const af_pattern *pattern,
                             const double *values, af_term *term, bool *is_covered)
 {
-    int32_t *column_starts = af_alloc(run, (int64_t)tree->n + 1, sizeof(int32_t));
+    int32_t *counts = af_alloc(run, tree->n, sizeof(int32_t));
     term->starts = af_alloc(run, (int64_t)tree->front_count + 1, sizeof(int64_t));
-    term_job job = {run, tree, pattern, values, term, column_starts, false, false};
-    af_status status = column_starts && term->starts ? sort_entries(&job) : AF_NO_MEMORY;
+    term_job job = {run, tree, pattern, values, term, counts, false, false};
+    af_status status = counts && term->starts ? sort_entries(&job) : AF_NO_MEMORY;
     *is_covered = !job.has_stray_entry;
     term->touches_diagonal = job.touches_diagonal;
-    af_free(column_starts);
+    af_free(counts);
     return status;
 }
 

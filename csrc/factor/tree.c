@@ -68,8 +68,8 @@ af_status af_tree_plan(af_run *run, const af_pattern *graph, const int32_t *orde
     tree->order = tree->columns.parent;
     tree->rank = tree->columns.below;
     tree->columns.parent = tree->columns.below = NULL;
-    return af_parallel_for(run, af_site_blocks(tree->n), renumber_block,
-                           &(renumbering){tree, order});
+    return af_parallel_stretches(run, af_site_blocks(tree->n), renumber_block,
+                                 &(renumbering){tree, order});
 }
 
 typedef struct {

@@ -58,11 +58,12 @@ void af_align_by_modes(const af_piece *piece, af_cut cut, const af_modes *modes)
     sort_by_slot(piece, count);
 }
 
-void af_arrange(const af_piece *piece, af_cut cut)
+void af_arrange(const af_piece *piece, af_cut cut, af_heights *heights)
 {
     int32_t *low = piece->sites, *high = piece->scratch + cut.size[AF_SEPARATOR];
     const int32_t *high_end = high + cut.size[AF_HIGH], *site = piece->sites;
     const uint8_t *sides = piece->side;
+    /* Each site is written to both lists, and only its own moves on. */
     while (high < high_end) {
         int side = sides[ *low = *high = *site++];
         low += side == AF_LOW;
@@ -75,5 +76,6 @@ void af_arrange(const af_piece *piece, af_cut cut)
         int32_t placed = low[cut.size[AF_HIGH] + k] = piece->scratch[k];
         piece->side[placed] = AF_PLACED;
         piece->slot[placed] = -1;
+        heights[placed].own = (af_lanes){0} + INT16_MIN;
     }
 }

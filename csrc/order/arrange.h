@@ -10,7 +10,8 @@
 void af_align_by_heights(const af_piece *piece, af_cut cut, const af_heights *heights);
 void af_align_by_modes(const af_piece *piece, af_cut cut, const af_modes *modes);
 
-/* Arrange the sites as low, high, separator. Each side keeps its order, and so its locality. */
-void af_arrange(const af_piece *piece, af_cut cut);
+/* Arrange the sites as low, high, separator. Each side keeps its order, and so its locality.
+ * The separator is placed, and its heights sink below all others. */
+void af_arrange(const af_piece *piece, af_cut cut, af_heights *heights);
 
 #endif

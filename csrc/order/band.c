@@ -31,21 +31,22 @@ static const uint64_t UNUSED_SITE = (uint64_t)1 << 63;
 /* Extend the separator in `scratch` breadth first into a list of the band's sites. */
 static int32_t list_band(const af_piece *piece, af_cut cut, double wanted)
 {
-    const af_order_graph *graph = piece->graph;
+    const int32_t *start = piece->graph->start, *neighbors = piece->graph->neighbors;
     int32_t *sites = piece->scratch, count = cut.size[AF_SEPARATOR];
+    uint8_t *sides = piece->side;
     int32_t room[2 * IN_BAND] = {0};
     for (int side = AF_LOW; side <= AF_HIGH; side++) {
         double most = GREATEST_SHARE_OF_SIDE * cut.size[side];
         room[side] = (int32_t)(wanted < most ? wanted : most);
     }
     for (int32_t k = 0; k < count; k++)
-        piece->side[sites[k]] |= IN_BAND;
+        sides[sites[k]] |= IN_BAND;
     for (int32_t k = 0; k < count && room[AF_LOW] + room[AF_HIGH] > 0; k++) {
-        for (int32_t link = graph->start[sites[k]]; link < graph->start[sites[k] + 1]; link++) {
-            int32_t other = graph->neighbors[link];
-            if (room[piece->side[other]] > 0) {
-                room[piece->side[other]]--;
-                piece->side[other] |= IN_BAND;
+        for (int64_t link = start[sites[k]], end = start[sites[k] + 1]; link < end; link++) {
+            int32_t other = neighbors[link];
+            if (room[sides[other]] > 0) {
+                room[sides[other]]--;
+                sides[other] |= IN_BAND;
                 sites[count++] = other;
             }
         }
@@ -53,35 +54,38 @@ static int32_t list_band(const af_piece *piece, af_cut cut, double wanted)
     return count;
 }
 
-static void load_band(const af_piece *piece, band *b)
+/* Copy the links within the band, and note which sites touch the rest of either side. */
+static void load_band(const af_piece *piece, band b)
 {
-    const af_order_graph *graph = piece->graph;
+    const int32_t *start = piece->graph->start, *neighbors = piece->graph->neighbors;
     const int32_t *sites = piece->scratch;
+    const uint8_t *sides = piece->side;
+    int32_t *slot = piece->slot;
     uint8_t touch_of[2 * IN_BAND] = {0};
-    touch_of[b->source_side] = TOUCHES_SOURCE;
-    touch_of[!b->source_side] = TOUCHES_SINK;
-    for (int32_t v = 0; v < b->n; v++)
-        piece->slot[sites[v]] = v;
-    int32_t used = 0;
-    for (int32_t v = 0; v < b->n; v++) {
-        int touches = 0;
-        b->start[v] = used;
-        for (int32_t link = graph->start[sites[v]], end = graph->start[sites[v] + 1]; link < end;
-             link++) {
-            int32_t other = graph->neighbors[link];
-            b->neighbors[used] = piece->slot[other];
-            used += piece->side[other] / IN_BAND;
-            touches |= touch_of[piece->side[other]];
+    touch_of[b.source_side] = TOUCHES_SOURCE;
+    touch_of[!b.source_side] = TOUCHES_SINK;
+    for (int32_t v = 0; v < b.n; v++)
+        slot[sites[v]] = v;
+    int64_t used = 0;
+    for (int32_t v = 0; v < b.n; v++) {
+        uint8_t touches = 0;
+        b.start[v] = (int32_t)used;
+        for (int64_t link = start[sites[v]], end = start[sites[v] + 1]; link < end; link++) {
+            int64_t other = neighbors[link];
+            uint64_t side = sides[other];
+            b.neighbors[used] = slot[other];
+            used += side / IN_BAND;
+            touches |= touch_of[side];
         }
-        b->neighbors[used++] = v;
-        b->touches[v] = (uint8_t)touches;
-        b->feeder[v] = v;
+        b.neighbors[used++] = v;
+        b.touches[v] = touches;
+        b.feeder[v] = v;
         /* The list runs outward from the separator. */
-        bool before = (piece->side[sites[v]] & SIDE_BITS) == b->source_side;
-        uint64_t progress = (uint64_t)(((int64_t)b->n + (before ? -v : v)) / 2 + 1);
-        b->fresh_appeal[v] = UNUSED_SITE | progress << 32 | (uint64_t)v;
+        bool before = (sides[sites[v]] & SIDE_BITS) == b.source_side;
+        uint64_t progress = (uint64_t)(((int64_t)b.n + (before ? -v : v)) / 2 + 1);
+        b.fresh_appeal[v] = UNUSED_SITE | progress << 32 | (uint64_t)v;
     }
-    b->start[b->n] = used;
+    b.start[b.n] = (int32_t)used;
 }
 
 /* Search depth first from one entrance, and add a path if the sink can be reached. */
@@ -178,7 +182,7 @@ af_status af_tighten_cut(const af_piece *piece, af_cut *cut, double sites)
     b.path = b.feeder + n;
     b.touches = (uint8_t *)(b.path + n);
 
-    load_band(piece, &b);
+    load_band(piece, b);
     af_status status = maximize_flow(piece, &b);
     if (status == AF_OK)
         adopt_if_cheaper(piece, &b, cut);

@@ -6,7 +6,9 @@
 
 #include "runtime/memory.h"
 
-enum { NONE = -1, LOCKED = -2, MOST_PASSES = 4 };
+enum { NONE = -1, LOCKED = -2 };
+/* Passes stop sooner if one gains nothing. */
+enum { MOST_PASSES = 4 };
 
 typedef struct {
     int32_t gain;     /* the fall in cut weight if it changed sides */

@@ -1,9 +1,19 @@
-/* Nested dissection: cut a piece in two, order the separator last, and treat both sides alike.
+/* Nested dissection (George 1973): cut a piece of the graph in two, order the separator last, and
+ * treat both sides alike. There are two ways to cut.
  *
- * The cheapest way of cutting is tried first, and kept for as long as its separators are about as
- * small as those of a mesh: contours of the heights at hand, then of heights measured afresh, then
- * multilevel bisection, which leaves new heights for the next cuts. A piece with no small separator
- * is left to minimum degree. */
+ * - A contour. Heights are smooth functions on the sites: projections of their coordinates,
+ *   breadth-first distances, or low eigenvectors ("modes") of the Laplacian. A contour is a level
+ *   set of one of them (heights.h). It reads no links, and the sides inherit the heights.
+ * - Multilevel bisection (multilevel.c). It costs several passes over the links, and leaves modes
+ *   for the next cuts.
+ *
+ * The cheaper is tried first, and kept if its separator is about as small as a planar mesh's:
+ * inherited heights, then heights measured afresh, then multilevel bisection. A large cut is then
+ * tightened by a maximum flow (band.c). Pieces that are small, or have no small separator, are left
+ * to minimum degree.
+ *
+ * The constants are empirical, and bench/orderings.py shows their effect. None of them can make an
+ * order invalid. The "cost" of a cut is af_cut_cost: its size, raised if its sides are uneven. */
 #include "order/dissect.h"
 
 #include <math.h>
@@ -19,21 +29,43 @@
 #include "order/sweep.h"
 #include "runtime/memory.h"
 
-enum { GREATEST_DEPTH = 100, SITES_PER_TASK = 4096 };
-enum { LEAST_BAND_WIDTH = 1, TIGHTENING_ROUNDS = 2, ALWAYS_TIGHTENED_DEPTH = 1 };
-enum { LEAST_SITES_TO_TIGHTEN = 1000, LEAST_POROUS_SITES = 300 };
-enum { SMALL_PIECE_SITES = 512, MULTILEVEL_SITES = 1000, LARGE_PIECES = 16 };
+/* Only very uneven cuts go this deep, and minimum degree then takes over. */
+enum { GREATEST_DEPTH = 100 };
+/* Less than this is not worth handing to another thread. */
+enum { SITES_PER_TASK = 4096 };
+/* Below this, distances are quicker than multilevel bisection, and about as good. */
+enum { MULTILEVEL_SITES = 1000 };
+/* A smaller piece has little effect on the work. Its separator is not sorted, and its contour may
+ * cost more by the factor below. */
+enum { SMALL_PIECE_SITES = 512 };
+static const double SMALL_PIECE_SLACK = 1.5;
 
-/* Separators of planar meshes, over the root of their links: one that is good, and the worst that
- * is accepted from modes and from other heights. */
+/* Costs of cuts over the root of the piece's entries, a ratio that is the same at any size of mesh:
+ * that of a good cut, and the most that is accepted from modes and from other heights. */
 static const double TYPICAL_SEPARATOR = 0.4, SMOOTH_SEPARATOR = 0.48, MESH_SEPARATOR = 0.62;
-/* On the same scale, one that only clusters have. */
+/* On that scale, only a neck between clusters is this narrow. It is looked for in the pieces that
+ * are among the LARGE_PIECES largest parts of the graph. */
 static const double NARROW_SEPARATOR = 0.015;
-static const double EXPANDER_SEPARATOR = 1.5, BAND_GROWTH = 0.25;
-/* Ratios of a cut after tightening to the cut before. */
-static const double POROUS = 0.5, WORTH_ANOTHER_ROUND = 0.7, WORTH_TIGHTENING = 0.98;
-/* Factors by which a contour may cost more than its yardstick. */
-static const double CONTOUR_PREFERENCE = 1.25, TOLERANCE_SLACK = 1.25, SMALL_PIECE_SLACK = 1.5;
+enum { LARGE_PIECES = 16 };
+/* The diagonal of a square rook lattice, over the root of its sites, with a margin. */
+static const double LATTICE_SEPARATOR = 1.05;
+/* A cost over the cube root of entries times sites. Even a solid stays well below this. */
+static const double EXPANDER_SEPARATOR = 1.5;
+
+/* A contour is kept if it costs at most this times the multilevel cut. The graph is then taken to
+ * be thicker than a mesh, and each side may cost TOLERANCE_SLACK times as much for its size. */
+static const double CONTOUR_PREFERENCE = 1.25, TOLERANCE_SLACK = 1.25;
+
+/* Tightening searches a band LEAST_BAND_WIDTH + BAND_GROWTH * sites^(1/4) separators wide on each
+ * side. It starts at LEAST_SITES_TO_TIGHTEN, or sooner in a graph with holes. */
+static const double LEAST_BAND_WIDTH = 1, BAND_GROWTH = 0.25;
+enum { TIGHTENING_ROUNDS = 2, LEAST_SITES_TO_TIGHTEN = 1000, LEAST_SITES_WITH_HOLES = 300 };
+/* Ratios of a cut after tightening to the cut before. Below the first, it has found holes to pass
+ * through. Below the second, it is repeated. Above the third, as on a full lattice, it is given up
+ * for all parts of the piece, unless that is the whole graph. */
+static const double FOUND_HOLES = 0.5, WORTH_ANOTHER_ROUND = 0.7, WORTH_TIGHTENING = 0.98;
+/* A cut that costs more than this for each site has next to nothing on one side. */
+static const double LOPSIDED_COST = 4;
 
 typedef enum {
     NO_HEIGHTS,
@@ -43,12 +75,13 @@ typedef enum {
     ROUGH_MODES, /* the parent's multilevel cut has left modes, which are not yet heights */
 } height_source;
 
+/* A piece that waits to be ordered, and what its ancestors learned about the graph. */
 typedef struct {
     int32_t first, count;
     int depth;
     height_source source;
     bool measured;    /* whether the heights were made for this very piece */
-    bool porous;      /* whether tightening gains so much that small pieces repay it too */
+    bool has_holes;   /* whether tightening gains so much that small pieces repay it too */
     bool tighten;     /* whether contours are worth tightening */
     double tolerance; /* the cost of an acceptable contour, over the root of the count */
 } job;
@@ -96,8 +129,10 @@ static af_status order_part(dissection *d, job parent, int32_t offset, int32_t c
     return AF_OK;
 }
 
+/* Order each of the components that af_list_components has just found. */
 static af_status order_components(dissection *d, const af_piece *piece, job j)
 {
+    j.source = NO_HEIGHTS;
     memcpy(piece->sites, piece->scratch, (size_t)piece->count * sizeof(int32_t));
     af_status status = AF_OK;
     for (int32_t first = 0, end = 1; end <= piece->count && status == AF_OK; end++) {
@@ -124,7 +159,7 @@ static af_status order_sides(dissection *d, const af_piece *piece, job j, af_cut
         af_align_by_modes(piece, cut, d->modes);
     else if (j.count >= SMALL_PIECE_SITES)
         af_align_by_heights(piece, cut, d->heights);
-    af_arrange(piece, cut);
+    af_arrange(piece, cut, d->heights);
     if (is_between_clusters(d, j, cut))
         j.source = NO_HEIGHTS;
     af_status status = order_part(d, j, 0, cut.size[AF_LOW], piece->worker);
@@ -156,13 +191,13 @@ static af_status order_by_contour(dissection *d, const af_piece *piece, job j, a
     j.tolerance =
         fmax(mesh_tolerance(d, j), fmin(j.tolerance, TOLERANCE_SLACK * cost / sqrt(j.count)));
     af_cut_along(piece, d->heights, contour);
-    if (j.tighten && j.count >= (j.porous ? LEAST_POROUS_SITES : LEAST_SITES_TO_TIGHTEN)) {
+    if (j.tighten && j.count >= (j.has_holes ? LEAST_SITES_WITH_HOLES : LEAST_SITES_TO_TIGHTEN)) {
         af_status status = tighten(d, piece, &cut);
         if (status != AF_OK)
             return status;
-        j.porous = af_cost_of(cut) < POROUS * cost;
+        j.has_holes = af_cost_of(cut) < FOUND_HOLES * cost;
         j.tighten = cut.size[AF_SEPARATOR] < WORTH_TIGHTENING * contour.cut.size[AF_SEPARATOR] ||
-                    j.depth < ALWAYS_TIGHTENED_DEPTH;
+                    j.depth == 0;
     }
     return order_sides(d, piece, j, cut);
 }
@@ -173,29 +208,37 @@ static af_status order_by_degree(const af_piece *piece)
                              piece->slot);
 }
 
-/* Even a solid in three dimensions has separators well below this. */
+/* An expander, such as a random graph, has no small separator. */
 static bool is_expander(const af_piece *piece, af_cut cut)
 {
     double entries = (double)af_order_entries(piece->graph, piece->sites, piece->count);
     return af_cost_of(cut) > EXPANDER_SEPARATOR * cbrt(entries * piece->count);
 }
 
-/* `rival` is the best contour, or has an empty cut. */
-static af_status order_by_multilevel(dissection *d, const af_piece *piece, job j, af_contour rival)
+/* Use a multilevel cut, unless the best contour is nearly as good. That may have an empty cut. */
+static af_status order_by_multilevel(dissection *d, const af_piece *piece, job j,
+                                     af_contour contour)
 {
     af_cut cut;
     af_status status = af_multilevel_cut(piece, &cut, d->modes);
-    if (status == AF_OK && af_cost_of(cut) < 4.0 * j.count)
+    /* One search finds all the components, where bisection would part them a few at a time. */
+    if (status == AF_OK && cut.size[AF_SEPARATOR] == 0 && cut.size[AF_LOW] && cut.size[AF_HIGH]) {
+        int32_t components;
+        j.tolerance = mesh_tolerance(d, j);
+        status = af_list_components(piece, &components);
+        return status == AF_OK ? order_components(d, piece, j) : status;
+    }
+    if (status == AF_OK && af_cost_of(cut) < LOPSIDED_COST * j.count)
         status = tighten(d, piece, &cut);
     if (status != AF_OK)
         return status;
-    double cost = af_cost_of(cut), rival_cost = af_cost_of(rival.cut);
+    double cost = af_cost_of(cut), contour_cost = af_cost_of(contour.cut);
     if (cost > mesh_tolerance(d, j) * sqrt(j.count) &&
-        is_expander(piece, cost < rival_cost ? cut : rival.cut))
+        is_expander(piece, cost < contour_cost ? cut : contour.cut))
         return order_by_degree(piece);
-    if (rival_cost <= CONTOUR_PREFERENCE * cost) {
+    if (contour_cost <= CONTOUR_PREFERENCE * cost) {
         j.tolerance = INFINITY;
-        return order_by_contour(d, piece, j, rival);
+        return order_by_contour(d, piece, j, contour);
     }
     j.source = ROUGH_MODES;
     j.tighten = true;
@@ -236,10 +279,8 @@ static af_status order_afresh(dissection *d, const af_piece *piece, job j, af_co
     af_status status = AF_OK;
     if (j.source == FROM_DISTANCES)
         status = af_list_components(piece, &components);
-    if (status == AF_OK && components > 1) {
-        j.source = NO_HEIGHTS;
+    if (status == AF_OK && components > 1)
         return order_components(d, piece, j);
-    }
     if (status != AF_OK || (status = measure_heights(d, piece, j.source)) != AF_OK)
         return status;
     contour = af_best_contour(piece, d->heights);
@@ -282,6 +323,7 @@ static int larger_first(const void *a, const void *b)
     return ((const job *)b)->count - ((const job *)a)->count;
 }
 
+/* Each round cuts all the pieces that wait, on all threads. */
 static af_status run_rounds(dissection *d, job root)
 {
     af_status status = AF_OK;
@@ -318,7 +360,7 @@ static af_status dissect_whole(dissection *d)
         root.measured = true;
     } else if (d->is_lattice) {
         root.source = FROM_DISTANCES;
-        root.tolerance = 1.05;
+        root.tolerance = LATTICE_SEPARATOR;
     }
     return run_rounds(d, root);
 }

@@ -1,6 +1,7 @@
 /* Cuts along contours. Each site has eight heights, which vary smoothly over the graph, and knows
- * the greatest of each among its neighbours. The sites below a level that have a neighbour at or
- * above it are a separator, which is therefore found without reading a single link. */
+ * its reach: the greatest of each among itself and its neighbours. The sites below a level that
+ * have a neighbour at or above it are a separator, which is therefore found without reading a
+ * single link. */
 #ifndef AF_ORDER_HEIGHTS_H
 #define AF_ORDER_HEIGHTS_H
 

@@ -62,6 +62,7 @@ void AF_VARIANT(af_order_leaf)(const af_piece *piece)
         priorities[pivot] = ELIMINATED;
         piece->sites[step] = sites[pivot];
 
+        /* Eliminating the pivot joins all its neighbours to each other. */
         bit_row own_bit = {0};
         own_bit[pivot / 64] = (uint64_t)1 << pivot % 64;
         bit_row clique = rows[pivot] & ~own_bit;

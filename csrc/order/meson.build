@@ -1,8 +1,8 @@
-order_leaves = []
+order_variants = []
 foreach isa, isa_args : isa_variants
-  order_leaves += static_library(
-    'order_leaf_' + isa,
-    'leaf.c',
+  order_variants += static_library(
+    'order_' + isa,
+    ['leaf.c', 'levels.c'],
     c_args: isa_args,
     dependencies: base_dep,
     gnu_symbol_visibility: 'hidden',
@@ -28,7 +28,7 @@ cores += {
         'relabel.c',
         'sweep.c',
       ],
-      link_with: order_leaves,
+      link_with: order_variants,
       dependencies: base_dep,
       gnu_symbol_visibility: 'hidden',
     ),

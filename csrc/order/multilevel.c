@@ -8,6 +8,7 @@
 #include "order/modes.h"
 #include "runtime/memory.h"
 
+/* Shrinking stops at this many nodes, and that graph is halved from TRIES different starts. */
 enum { COARSEST_NODES = 120, TRIES = 6 };
 
 /* Either the piece, whose sites and links all count 1, or a coarse graph. */
@@ -18,48 +19,41 @@ typedef struct {
     int32_t cluster_count;
 } clustering;
 
+/* No cluster grows past four times the mean of the coarsest graph, so that halves can be even. */
 static int32_t greatest_mass(const af_piece *piece) { return piece->count / (COARSEST_NODES / 4); }
 
-/* A site whose neighbours are all free gathers them, and the sites left over join a neighbour. */
+/* A site whose neighbours are all free gathers them. Any other free site joins a neighbour's
+ * cluster, unless a later one gathers it. Until the end it holds -2 - cluster, so that no site
+ * joins through it, which keeps the clusters round. */
 static void cluster_sites(clustering *c)
 {
     const af_piece *piece = c->piece;
     const int32_t *start = piece->graph->start, *neighbors = piece->graph->neighbors;
-    int32_t *cluster = c->cluster, *left_over = piece->scratch, left_count = 0;
+    int32_t *cluster = c->cluster, *joiners = piece->scratch, joiner_count = 0, count = 0;
     af_fill_slots(piece, AF_UNSEEN);
     for (int32_t k = 0; k < piece->count; k++) {
-        int32_t site = piece->sites[k], taken = AF_UNSEEN;
+        int32_t site = piece->sites[k], first = start[site], end = start[site + 1];
         if (cluster[site] != AF_UNSEEN)
             continue;
-        for (int32_t link = start[site]; link < start[site + 1]; link++) {
+        uint32_t taken = AF_UNSEEN;
+        for (int32_t link = first; link < end; link++) {
             uint32_t other = (uint32_t)cluster[neighbors[link]];
-            taken = other < (uint32_t)taken ? (int32_t)other : taken;
+            taken = other < taken ? other : taken;
         }
         if (taken != AF_UNSEEN) {
-            left_over[left_count++] = site;
+            cluster[joiners[joiner_count++] = site] = -2 - (int32_t)taken;
             continue;
         }
-        for (int32_t link = start[site]; link < start[site + 1]; link++)
-            if (cluster[neighbors[link]] >= 0)
-                cluster[neighbors[link]] = c->cluster_count;
-        cluster[site] = c->cluster_count++;
+        for (int32_t link = first; link < end; link++)
+            if (cluster[neighbors[link]] != -1)
+                cluster[neighbors[link]] = count;
+        cluster[site] = count++;
     }
-    /* Joining only founders' clusters, marked apart meanwhile, keeps the clusters round. */
-    for (int32_t k = 0; k < left_count; k++) {
-        int32_t site = left_over[k];
-        uint32_t joined = (uint32_t)cluster[site];
-        if (joined != AF_UNSEEN)
-            continue;
-        for (int32_t link = start[site]; link < start[site + 1]; link++) {
-            uint32_t other = (uint32_t)cluster[neighbors[link]];
-            joined = other < joined ? other : joined;
-        }
-        cluster[site] = -2 - (int32_t)joined;
-    }
-    for (int32_t k = 0; k < left_count; k++) {
-        int32_t *joined = &cluster[left_over[k]];
+    for (int32_t k = 0; k < joiner_count; k++) {
+        int32_t *joined = &cluster[joiners[k]];
         *joined = *joined < 0 ? -2 - *joined : *joined;
     }
+    c->cluster_count = count;
 }
 
 /* A free node gathers its free, strongly linked neighbours, or else joins its strongest neighbour.
@@ -126,18 +120,48 @@ static inline void add_weight(tally *t, int32_t cluster, int32_t weight)
     t->weight[cluster] += weight;
 }
 
-/* Returns the member's mass. */
-static inline int32_t tally_links(const clustering *c, int32_t member, tally *t)
+/* Most links stay within the cluster. Those that leave it are collected first, and counted in one
+ * go, since each count may have to wait for the one before. */
+static void tally_sites(const clustering *c, int32_t own, const int32_t *sites, int32_t count,
+                        tally *total)
 {
-    if (c->graph) {
-        for (int32_t k = c->graph->start[member], end = c->graph->start[member + 1]; k < end; k++)
-            add_weight(t, c->cluster[c->graph->links[k].node], c->graph->links[k].weight);
-        return c->graph->mass[member];
+    enum { ROOM = 256 };
+    const int32_t *start = c->piece->graph->start, *neighbors = c->piece->graph->neighbors;
+    const int32_t *cluster = c->cluster;
+    int32_t others[ROOM];
+    int64_t waiting = 0;
+    tally t = *total;
+    for (const int32_t *site = sites; site < sites + count; site++) {
+        int64_t link = start[*site], end = start[*site + 1];
+        if (waiting + end - link > ROOM)
+            for (; link < end; link++)
+                add_weight(&t, cluster[neighbors[link]], 1);
+        for (; link < end; link++) {
+            int32_t other = others[waiting] = cluster[neighbors[link]];
+            waiting += other != own;
+        }
     }
-    const af_order_graph *graph = c->piece->graph;
-    for (int32_t k = graph->start[member], end = graph->start[member + 1]; k < end; k++)
-        add_weight(t, c->cluster[graph->neighbors[k]], 1);
-    return 1;
+    for (int64_t k = 0; k < waiting; k++)
+        add_weight(&t, others[k], 1);
+    *total = t;
+}
+
+/* Returns the mass of the cluster. */
+static int32_t tally_links(const clustering *c, int32_t own, const int32_t *members, int32_t count,
+                           tally *t)
+{
+    const af_coarse_graph *graph = c->graph;
+    if (!graph) {
+        tally_sites(c, own, members, count, t);
+        return count;
+    }
+    int32_t mass = 0;
+    for (const int32_t *node = members; node < members + count; node++) {
+        for (int32_t k = graph->start[*node], end = graph->start[*node + 1]; k < end; k++)
+            add_weight(t, c->cluster[graph->links[k].node], graph->links[k].weight);
+        mass += graph->mass[*node];
+    }
+    return mass;
 }
 
 static void free_graph(af_coarse_graph *graph)
@@ -153,12 +177,11 @@ static af_status link_clusters(const clustering *c, af_coarse_graph *coarse, tal
     int32_t *members = piece->scratch, *end = coarse->side, used = 0;
     int64_t capacity = 0;
     list_members(c, members, end);
-    for (int32_t v = 0, k = 0; v < coarse->n; v++) {
+    for (int32_t v = 0, first = 0; v < coarse->n; first = end[v++]) {
         if (af_stop_at(piece, v))
             return AF_INTERRUPTED;
-        int32_t mass = t.count = 0;
-        for (; k < end[v]; k++)
-            mass += tally_links(c, members[k], &t);
+        t.count = 0;
+        int32_t mass = tally_links(c, v, members + first, end[v] - first, &t);
         if ((int64_t)used + t.count > capacity) {
             capacity = 2 * capacity + 8 * (int64_t)coarse->n;
             void *links = af_resize(piece->run, coarse->links, capacity, sizeof *coarse->links);

@@ -28,7 +28,8 @@ typedef struct {
     int32_t size[3];
 } af_cut;
 
-/* The size of an even cut that would be as good as this one. */
+/* (s + 1) / (4 p (1 - p)) for s sites in the separator and a share p of the others on one side: the
+ * size of an even cut that would be as good as this one. */
 static inline double af_cut_cost(double separator, double low, double high)
 {
     if (low == 0 || high == 0)

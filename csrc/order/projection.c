@@ -87,6 +87,7 @@ af_status af_project_whole(const af_piece *whole, const af_positions *positions,
 {
     projection p = {whole, positions, af_grid_over(positions, whole->sites, whole->count), heights};
     int64_t tasks = ((int64_t)whole->count + SITES_PER_TASK - 1) / SITES_PER_TASK;
-    af_status status = af_parallel_for(whole->run, tasks, project_stretch, &p);
-    return status == AF_OK ? af_parallel_for(whole->run, tasks, find_stretch_reach, &p) : status;
+    af_status status = af_parallel_stretches(whole->run, tasks, project_stretch, &p);
+    return status == AF_OK ? af_parallel_stretches(whole->run, tasks, find_stretch_reach, &p)
+                           : status;
 }

@@ -5,8 +5,11 @@
 
 #include "runtime/memory.h"
 
-enum { CACHED_SITES = 1 << 13, SAMPLES = 256, SITES_PER_TASK = 4096, LOOK_AHEAD = 8 };
+/* A graph with fewer sites fits the cache in any order. */
+enum { CACHED_SITES = 1 << 13 };
+enum { SAMPLES = 256, SITES_PER_TASK = 4096, LOOK_AHEAD = 8 };
 
+/* Most links of a sample of sites span over a sixteenth of all the numbers. */
 bool af_is_scattered(const af_order_graph *graph)
 {
     int32_t entries = graph->start[graph->n], far = 0, near = 0;
@@ -135,5 +138,5 @@ af_status af_relabel(af_run *run, const af_order_graph *graph, const af_position
     for (int32_t v = 0; v < copy->n; v++)
         copy->start[v + 1] = copy->start[v] + af_order_degree(graph, copy->sites[v]);
     int64_t tasks = ((int64_t)copy->n + SITES_PER_TASK - 1) / SITES_PER_TASK;
-    return af_parallel_for(run, tasks, copy_rows, &(copying){graph, copy});
+    return af_parallel_stretches(run, tasks, copy_rows, &(copying){graph, copy});
 }

@@ -58,6 +58,8 @@ static int32_t furthest_from_both(const af_piece *piece, const af_heights *heigh
     return best;
 }
 
+/* Each sweep starts where the last one ended, so heights 0 and 1 are distances from opposite ends.
+ * Height 2 starts far from both, and 3 opposite it. The rest are their differences. */
 af_status af_measure_distances(const af_piece *piece, af_heights *heights)
 {
     const int32_t *last = &piece->scratch[piece->count - 1];
