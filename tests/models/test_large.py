@@ -135,6 +135,20 @@ def test_one_pass_of_the_factorisation_corrects_the_surrogate():
     assert af.SAR(*simulate(w, ar=0.7), w).fit().n_factorizations == 4
 
 
+@pytest.mark.parametrize("build", [delaunay, nearest])
+def test_three_exact_values_locate_the_maximum_on_a_large_map(build):
+    w = build(15_000).standardize("row")
+    noise = np.random.default_rng(0).normal(size=w.n)
+    y = noise + 0.6 * (w @ (noise + 0.6 * (w @ noise)))
+    fit = af.SAR(y, None, w).fit()
+    rhos = fit.rho + np.array([-1e-4, 0, 1e-4])
+    variances = [np.var(y - rho * (w @ y)) for rho in rhos]
+    llfs = af.LogDet(w)(rhos) - w.n / 2 * (np.log(2 * np.pi * np.array(variances)) + 1)
+    assert fit.n_factorizations == 3
+    assert fit.llf == pytest.approx(llfs[1], abs=5e-7)
+    assert abs(1e-4 * (llfs[2] - llfs[0]) / 2 / np.diff(llfs, 2)[0]) < 5e-8
+
+
 def test_every_failed_allocation_is_a_memory_error(fail_each_allocation):
     w = delaunay(1100).standardize("row")
     y, X = simulate(w, ar=0.5)

@@ -18,8 +18,10 @@ _MOST_STEPS = 64
 _SURROGATE_ERROR = 4e-4
 _RHO_ERROR = 5e-8
 _LOGDET_ERROR = 5e-7
-# Four values take one pass of the factorization.
+# Up to four values take one pass of the factorization.
 _STENCIL = np.array([-1.0, 0.0, 1.0, 2.0])
+# Three nearly always do if the optimum is this far from a bound, in 1 / radius and standard errors.
+_THREE_POINT_DISTANCE, _THREE_POINT_ERRORS = 0.1, 30
 
 
 class LogDeterminant:
@@ -183,7 +185,7 @@ class SpectralLogDeterminant(SingleLogDeterminant):
 
 
 class EstimatedLogDeterminant(SingleLogDeterminant):
-    """A surrogate, plus the cubic that makes it exact at four points around the optimum."""
+    """A surrogate, plus the polynomial that makes it exact at 3 or 4 points around the optimum."""
 
     is_estimated = True
 
@@ -203,6 +205,7 @@ class EstimatedLogDeterminant(SingleLogDeterminant):
         self._surrogate: Surrogate = surrogate
         self._domain = self._surrogate.domain
         self._center: float | None = None
+        self._points = len(_STENCIL)
         self._cubic, self._reach, self._rounding = (0.0, 0.0, 0.0, 0.0), 0.0, 0.0
 
     def _provisional_end(self, side: int) -> float:
@@ -290,6 +293,12 @@ class EstimatedLogDeterminant(SingleLogDeterminant):
         tables = self._setting.tables.get(self.filter)
         return tables.logdets(cs, self.workers, order) if tables else super().looked_up(cs)
 
+    def _points_for(self, c: float) -> int:
+        """Guess how many exact values will make the optimum near c certain."""
+        distance, curvature = self._distance(c), self._surrogate.derivative(np.array([c]), 2)[0]
+        errors = distance / self.radius * math.sqrt(abs(curvature))
+        return 3 if distance >= _THREE_POINT_DISTANCE and errors >= _THREE_POINT_ERRORS else 4
+
     def correct(self, c: float) -> float:
         if not self._was_corrected:
             # The surrogate cannot see eigenvalues this close to the end of the spectrum.
@@ -297,7 +306,8 @@ class EstimatedLogDeterminant(SingleLogDeterminant):
             c *= (1 - resolution) / max(self._share_of_end(c), 1 - resolution)
             self._was_corrected = True
         while True:
-            points = c + (step := math.copysign(self._spacing(c), -c)) * _STENCIL
+            self._points, step = self._points_for(c), math.copysign(self._spacing(c), -c)
+            points = c + step * _STENCIL[: self._points]
             if np.isnan(exact := self.looked_up(points[None])[0]).any():
                 exact = self._factorize(points[:, None])
             if np.isfinite(exact).all():
@@ -327,8 +337,10 @@ class EstimatedLogDeterminant(SingleLogDeterminant):
             max(curvature, 0 if self.is_symmetric else self.resolvent.n * self.radius**2)
         )
         fourth = 6 * (4 * missed + noise / distance) / distance**2
-        # That, and the rounding of the four values, count as an error in the third derivative.
+        # That, and the rounding of the values, count as an error in the third derivative.
         third = fourth * (offset / 2 + spacing) + 8 * self._rounding / spacing**3
+        if self._points == 3:  # a parabola misses it all: 2 / distance times the second at most
+            third += fourth * distance / 3
         if abs(c) * self.radius >= 1 and (1 if c > 0 else -1) not in self._true_ends:
             third += 2 * missed**1.5  # all of it may come from one eigenvalue that no probe found
         return (
@@ -339,8 +351,8 @@ class EstimatedLogDeterminant(SingleLogDeterminant):
 
 
 def _differences(values: Floats, step: float) -> tuple[float, float, float, float]:
-    """Return the value and three derivatives at zero of the cubic through the `_STENCIL`."""
-    first, second, third = (np.diff(values, k)[0] / step**k for k in (1, 2, 3))
+    """Return the value and three derivatives at zero of the polynomial on the `_STENCIL`."""
+    first, second, third = (np.diff(values, k)[:1].sum() / step**k for k in (1, 2, 3))
     return values[1], first + step * (second / 2 - step * third / 6), second, third
 
 
