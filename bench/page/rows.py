@@ -90,7 +90,9 @@ TABLES = {
         Row("pysal-queen", 100_000, "`Queen.from_dataframe`, 100,000 polygons"),
         Row("pysal-moran", 100_000, "`Moran`, the same"),
         Row("pysal-local-moran", 100_000, "`Moran_Local`, the same"),
+        Row("pysal-local-moran-two-sided", 100_000, '`Moran_Local(alternative="two-sided")`'),
         Row("pysal-ml-error", 100, '`ML_Error(method="LU")`, grid of 10,000 cells'),
+        Row("pysal-ml-lagre", 3000, "`ML_LagRE`, 3,000 sites in 10 periods"),
     ],
     "bayes": [
         Row("bayes-north-carolina", 100, "Poisson BYM2, infant deaths in 100 counties"),

@@ -127,3 +127,9 @@ def test_patched_subclasses_pass_it_on(name, patched):
     )
     assert type(mine).__name__ == "Mine" and np.isnan(mine.p_sim[0])
     np.testing.assert_array_equal(mine.p_sim, ours.p_sim)
+
+
+def test_tails_that_cannot_fit_in_memory_are_refused(monkeypatch):
+    monkeypatch.setattr("arealfast._resources.available_memory", lambda: 3e8)
+    with pytest.raises(af.ArealError, match=r"59 neighbours.*one-sided"):
+        esda.G_Local(Y, 1 - np.eye(60), "B", 250_000, keep_simulations=False, alternative="folded")

@@ -28,8 +28,8 @@ PAIRS = {
 CLASSES = {name: pair for name, pair in PAIRS.items() if isinstance(pair[1], type)}
 # PySAL's methods that our classes inherit. Each must work on our attributes.
 INHERITED = {
-    *("by_col", "explore", "plot", "plot_combination", "plot_scatter", "plot_simulation"),
-    *("from_WSP", "to_WSP", "from_xarray", "calc", "get_x_lag"),
+    *("explore", "plot", "plot_combination", "plot_scatter", "plot_simulation"),
+    *("from_WSP", "to_WSP", "from_xarray", "get_x_lag"),
     *("mean_y", "sig2n", "sig2n_k", "std_y", "utu", "vm"),
 }
 

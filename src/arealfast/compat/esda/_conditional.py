@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +22,14 @@ _SEED_RANGE = (12345, 12345000)
 _RULES = {"two-sided": permute.EQUAL_TAILS, "folded": permute.FAR_FROM_MEAN}
 IS_RECENT_ESDA = has_argument(twin("esda.moran", "Moran_Local"), "alternative")
 """Whether esda 2.10 or later is installed."""
+
+
+class Settings(NamedTuple):
+    permutations: int
+    keep_simulations: bool
+    seed: int | None
+    island_weight: float
+    alternative: str | None
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,7 @@ def _table(n: int, width: int, permutations: int, seed: int | None) -> Any:
     return table
 
 
-def checked_alternative(alternative: Any) -> str:
+def _checked_alternative(alternative: Any) -> str:
     """None means "directed", with esda's notice where the installed release takes the argument."""
     if alternative is not None:
         return one_of(alternative, "alternative", ("directed", "greater", "lesser", *_RULES))
@@ -84,23 +92,12 @@ def _pvalues(sums: SiteSums, factors: Floats, permutations: int, alternative: st
 
 
 def conditional_test(
-    z: Floats,
-    matrix: sparse.csr_array,
-    form: int,
-    factors: Floats,
-    *,
-    permutations: int,
-    keep: bool,
-    seed: int | None,
-    island_weight: float,
-    alternative: str | None,
+    z: Floats, matrix: sparse.csr_array, form: int, factors: Floats, settings: Settings
 ) -> Conditional:
     """Test `factors` times each site's sum over its links, in the kernel's `form`."""
-    n, (links, diagonal), alternative = (
-        len(z),
-        split_diagonal(matrix),
-        checked_alternative(alternative),
-    )
+    permutations, keep, seed, island_weight, alternative = settings
+    n, alternative = len(z), _checked_alternative(alternative)
+    links, diagonal = split_diagonal(matrix)
     if keep:
         require_memory(8.0 * n * permutations, "The draws", "Pass keep_simulations=False.")
     is_island = np.diff(links.indptr) == 0
@@ -117,8 +114,8 @@ def conditional_test(
         table,
         resolve_workers(None),
         statistic=(offsets, factors),
-        keep=bool(keep),
-        with_moments=bool(keep),
+        keep=keep,
+        with_moments=keep,
         rule=_RULES.get(alternative, permute.NO_RULE),
     )
     p = _pvalues(sums, factors, permutations, alternative)

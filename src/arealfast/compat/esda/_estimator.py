@@ -8,7 +8,7 @@ from scipy import sparse
 
 from arealfast._errors import InputError, listed
 from arealfast._types import Floats
-from arealfast.compat.esda._conditional import conditional_test
+from arealfast.compat.esda._conditional import Settings, conditional_test
 
 
 class Estimator:
@@ -41,15 +41,7 @@ def simulated(
     model: Any, z: Floats, matrix: sparse.csr_array, form: int, factors: Floats, permutations: int
 ) -> tuple[Any, Floats | None]:
     """Return the p-values and the draws of a conditional test under a model's present settings."""
-    test = conditional_test(
-        z,
-        matrix,
-        form,
-        factors,
-        permutations=permutations,
-        keep=model.keep_simulations,
-        seed=model.seed,
-        island_weight=model.island_weight,
-        alternative=getattr(model, "alternative", None),
-    )
+    chosen = model.keep_simulations, model.seed, model.island_weight
+    settings = Settings(permutations, *chosen, getattr(model, "alternative", None))
+    test = conditional_test(z, matrix, form, factors, settings)
     return test.p.astype(np.float32), test.draws

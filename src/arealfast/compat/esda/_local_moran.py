@@ -9,7 +9,7 @@ from arealfast._kernels import permute
 from arealfast._types import Floats
 from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
-from arealfast.compat.esda._conditional import conditional_test
+from arealfast.compat.esda._conditional import Settings, conditional_test
 from arealfast.compat.esda._tabular import ByColumn, ByPair, ByRate
 
 _PLOTS = ("explore", "plot", "plot_combination", "plot_scatter")
@@ -41,16 +41,15 @@ def _observe(result: Any, own: Floats, lag: Floats, geoda_quads: bool) -> None:
 
 
 def _simulate(
-    result: Any, own: Floats, others: Floats, matrix: sparse.csr_array, **options: Any
+    result: Any, own: Floats, others: Floats, matrix: sparse.csr_array, settings: Settings
 ) -> None:
-    test = conditional_test(
-        others, matrix, permute.LINEAR, own * (result.n_1 / result.den), **options
-    )
-    result.p_sim, result.rlisas = test.p if options["keep"] else np.float32(test.p), test.draws
-    if options["keep"]:
+    factors = own * (result.n_1 / result.den)
+    test = conditional_test(others, matrix, permute.LINEAR, factors, settings)
+    result.p_sim, result.rlisas = test.p, test.draws
+    if settings.keep_simulations:
         common.set_local_draws(result, "I", result.Is, test)
     else:
-        result.sim = None
+        result.p_sim, result.sim = np.float32(test.p), None
         common.set_spread(result, "I", np.nan, np.nan, np.nan)
 
 
@@ -88,17 +87,8 @@ class Moran_Local(ByColumn, _Clusters, _Base):
         _observe(self, z, matrix @ z, geoda_quads)
         self.__dict__.update(_local_moments(z, matrix))
         if count:
-            _simulate(
-                self,
-                z,
-                z,
-                matrix,
-                permutations=count,
-                keep=keep_simulations,
-                seed=seed,
-                island_weight=island_weight,
-                alternative=alternative,
-            )
+            settings = Settings(count, keep_simulations, seed, island_weight, alternative)
+            _simulate(self, z, z, matrix, settings)
 
 
 class Moran_Local_BV(ByPair, _Clusters, _BivariateBase):
@@ -125,17 +115,8 @@ class Moran_Local_BV(ByPair, _Clusters, _BivariateBase):
         self.zy = common.standardized(common.varying_values(y, matrix.shape[0]))
         _observe(self, self.zx, matrix @ self.zy, geoda_quads)
         if count:
-            _simulate(
-                self,
-                self.zx,
-                self.zy,
-                matrix,
-                permutations=count,
-                keep=keep_simulations,
-                seed=seed,
-                island_weight=island_weight,
-                alternative=alternative,
-            )
+            settings = Settings(count, keep_simulations, seed, island_weight, alternative)
+            _simulate(self, self.zx, self.zy, matrix, settings)
 
 
 class Moran_Local_Rate(ByRate, Moran_Local, _RateBase):  # type: ignore[misc]

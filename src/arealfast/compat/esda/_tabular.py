@@ -115,14 +115,11 @@ class ByRate:
         **stat_kws: Any,
     ) -> Any:
         """Add the rate of each of `events`, and its results. One population may serve for all."""
-        events, bases, adjusted = (
-            _names(events),
-            _names(populations),
-            stat_kws.pop("adjusted", True),
-        )
+        events, bases = _names(events), _names(populations)
         bases = bases * len(events) if len(bases) == 1 else bases
-        adjusted = adjusted if isinstance(adjusted, Iterable) else [adjusted] * len(events)
-        if not len(events) == len(bases) == len(adjusted := list(adjusted)):
+        adjusted = stat_kws.pop("adjusted", True)
+        adjusted = list(adjusted) if isinstance(adjusted, Iterable) else [adjusted] * len(events)
+        if not len(events) == len(bases) == len(adjusted):
             raise InputError(
                 f"There are {len(events)} events. Give populations and adjusted one value for all, "
                 "or one for each."

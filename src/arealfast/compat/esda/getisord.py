@@ -11,7 +11,7 @@ from arealfast._kernels import permute
 from arealfast._types import Floats
 from arealfast.compat._twins import twin
 from arealfast.compat.esda import _common as common
-from arealfast.compat.esda._conditional import conditional_test
+from arealfast.compat.esda._conditional import Settings, conditional_test
 from arealfast.compat.esda._tabular import ByColumn
 from arealfast.compat.weights._convert import as_pysal, as_weights, is_graph
 from arealfast.explore._sums._pairs import Pairs
@@ -128,17 +128,8 @@ class G_Local(ByColumn, _LocalBase):
         totals = _observe(self, y, matrix)
         if not count:
             return
-        test = conditional_test(
-            y,
-            matrix,
-            permute.LINEAR,
-            1 / totals,
-            permutations=count,
-            keep=keep_simulations,
-            seed=seed,
-            island_weight=island_weight,
-            alternative=alternative,
-        )
+        settings = Settings(count, keep_simulations, seed, island_weight, alternative)
+        test = conditional_test(y, matrix, permute.LINEAR, 1 / totals, settings)
         self.p_sim, self.rGs = test.p.astype(np.float32), test.draws
         if keep_simulations:
             common.set_local_draws(self, "G", self.Gs, test)

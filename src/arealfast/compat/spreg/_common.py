@@ -134,10 +134,8 @@ class Regression:
         self.slx_lags, first = whole_number(slx_lags, "slx_lags"), np.sum(self._var_type == "o")
         count = len(self.name_x) - first - unlagged
         self._lagged = _lagged_columns(slx_vars, count) if slx_lags else np.arange(0)
-        lags, names = (
-            self.x[:, first + self._lagged],
-            [self.name_x[first + j] for j in self._lagged],
-        )
+        lags = self.x[:, first + self._lagged]
+        names = [self.name_x[first + j] for j in self._lagged]
         for order in range(1, slx_lags + 1):
             lags, prefix = spatial_lag(w, lags), f"W{order if order > 1 else ''}"
             self._add_columns(lags, [f"{prefix}_{name}" for name in names], "wx")

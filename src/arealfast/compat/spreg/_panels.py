@@ -64,7 +64,7 @@ class _Panel(MaximumLikelihood):
         response, table = read_values(arguments["y"], "y"), read_values(arguments["x"], "x")
         y, x = (data.values.reshape(len(data.values), -1) for data in (response, table))
         self.t, is_wide = y.size // n, y.shape[1] > 1
-        fits = len(y) == n and x.shape[1] % self.t == 0 if is_wide else len(y) % n == 0
+        fits = (len(y) == n and x.shape[1] % self.t == 0) if is_wide else len(y) % n == 0
         if not fits or len(x) != len(y) or self.t < 2:
             raise InputError(
                 f"y is {y.shape} and x is {x.shape}, which is no panel of {n} sites. For T > 1 "
@@ -77,10 +77,9 @@ class _Panel(MaximumLikelihood):
         else:
             self._note("Read as a long panel: the rows hold one period after another.")
         name_y, labels = arguments["name_y"], given_names(arguments["name_x"], table)
-        names = [name_y] if name_y and isinstance(name_y, str) else given_names(name_y, response)
-        name_y = (
-            _without_period(names[0]) if names and len(names) > 1 else (names or ["dep_var"])[0]
-        )
+        if not (name_y and isinstance(name_y, str)):
+            name_y, *later = given_names(name_y, response) or ["dep_var"]
+            name_y = _without_period(name_y) if later else name_y
         if labels is not None and len(labels) == x.shape[1] * self.t:
             labels = [_without_period(name) for name in labels[:: self.t]]
         self._set_response(y, name_y, arguments)

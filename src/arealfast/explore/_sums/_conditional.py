@@ -9,6 +9,7 @@ from scipy import sparse
 
 from arealfast._kernels import permute
 from arealfast._progress import Advance
+from arealfast._resources import require_memory
 from arealfast._types import Floats
 from arealfast.explore._sums._groups import Groups
 from arealfast.explore._sums._pairs import unit_scale, useful_workers
@@ -74,7 +75,11 @@ def conditional_sums(
     spread = float(np.std(values * scale)) / scale
     steps = (links.nnz + n) * (1 + permutations // 4)
     drawn = widest * (permutations if rule else _FEWEST_DRAWS_AT_ONCE)
-    threads = useful_workers(workers, steps, 4 * n + _SCRATCH_BYTES_PER_DRAWN_VALUE * drawn)
+    scratch = 4 * n + _SCRATCH_BYTES_PER_DRAWN_VALUE * drawn
+    if rule:
+        what = f"Two-sided tails for a site with {widest:,} neighbours"
+        require_memory(scratch, what, "Use fewer permutations, or a one-sided alternative.")
+    threads = useful_workers(workers, steps, scratch)
     results = np.empty((n, 6))
     permute.simulate_locally(
         links, form, groups or Groups.whole(n), values, spread, permutations, key, table,
