@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import spreg as pysal
+from scipy import linalg
 from support.dense_panels import DensePanel, graph, long_table
 from support.pysal_twins import assert_same, assert_same_attributes
 
@@ -93,7 +94,11 @@ def test_the_fit_is_the_summit_of_the_dense_likelihood_with_its_information(name
     if effects == "site":
         np.testing.assert_allclose(fit.mu_i[:, 0], beta[k:], rtol=1e-8)
     if not is_lag:
-        assert np.mean(fit.e_filtered**2) == pytest.approx(sigma2)
+        u, B = fit.u.reshape(T, N), np.eye(N) - fit.lam * W.sparse.toarray()
+        means = np.linalg.inv(B.T @ B) + T * values.get("site_variance", 0) / sigma2 * np.eye(N)
+        between = np.linalg.solve(linalg.sqrtm(means), u.mean(axis=0))
+        expected = (u - u.mean(axis=0)) @ B.T + between
+        np.testing.assert_allclose(fit.e_filtered, expected.reshape(-1, 1), atol=1e-7)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -1,6 +1,7 @@
 """spreg's four panel models, which its new and its deprecated classes share."""
 
 import re
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -145,12 +146,19 @@ class RandomLag(_Panel, LagModel):
 
 class RandomError(_Panel, ErrorModel):
     def _estimate(self, arguments: dict[str, Any], variance_name: str) -> None:
-        fit, _ = self._fit_panel(af.SAR, "random", arguments)
+        fit, w = self._fit_panel(af.SAR, "random", arguments)
+        self._fit, self._w = fit, w
         variance = fit.spatial_params["site_variance"]
         self._set_errors(fit)
         self._add_names([variance_name], ["sigma2_u"])
         self.sig2_u, self.phi = np.array([[variance]]), np.float64(variance / fit.sigma2)
         self.vm1 = joint_covariance(fit, "rho", "site_variance", "sigma2")
         self.varb = self.vm1[:-3, :-3]
-        self.e_filtered = np.array(fit.resid_whitened)[:, None]
         self._set_estimates(fit, [self.lam, variance], self.vm1)
+
+    @cached_property
+    def e_filtered(self) -> Floats:
+        """Independent residuals: the filter within sites, and a symmetric root on their means."""
+        within, whitened = self._demeaned(self.u), self._fit.resid_whitened[:, None]
+        means = whitened - self._demeaned(whitened)
+        return within - self.lam * spatial_lag(self._w, within) + means
