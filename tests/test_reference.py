@@ -18,8 +18,8 @@ PUBLIC = {
     for name in module.__all__
     if name != "datasets"
 } | {"arealfast.compat.patch": af.compat.patch, "arealfast.compat.unpatch": af.compat.unpatch}
-# These mean the same everywhere.
-COMMON_ARGUMENTS = {"self", "options", "workers", "progress"}
+# These mean the same everywhere; `unknown` catches wrong keywords in order to refuse them.
+COMMON_ARGUMENTS = {"self", "options", "unknown", "workers", "progress"}
 
 
 def test_the_package_exports_its_parts_and_lists_nothing_else():
