@@ -12,6 +12,9 @@ from arealfast._data._grid import Grid
 from arealfast._data._ids import IdArray, describe_site
 from arealfast._types import Floats, Integers
 
+# Checksums of more values than this would slow the building of weights.
+_MOST_SUMMED_VALUES = 500_000
+
 
 def sampled_rows(n: int) -> slice:
     return slice(None, None, max(n // 16, 1))
@@ -41,22 +44,16 @@ class IdColumn:
     def of(cls, name: str, table: Any, index: IdArray | None) -> IdColumn:
         if index is None:
             return cls(name, None, dict.fromkeys(table.columns))
-        is_whole = np.array([isinstance(t, np.dtype) and t.kind in "iu" for t in table.dtypes])
-        is_number = is_whole | [dtype == np.float64 for dtype in table.dtypes]
-        rows = table.iloc[sampled_rows(len(table))].loc[:, is_number]
-        samples, pairs = (
-            iter(rows.to_numpy(np.float64).T),
-            zip(table.columns, is_number, strict=True),
+        dtypes = list(table.dtypes)
+        whole = [j for j, t in enumerate(dtypes) if isinstance(t, np.dtype) and t.kind in "iu"]
+        whole = whole[: _MOST_SUMMED_VALUES // max(len(table), 1)]
+        known = [*whole, *(j for j, dtype in enumerate(dtypes) if dtype == np.float64)]
+        samples = table.iloc[sampled_rows(len(table))].iloc[:, known].to_numpy(np.float64).T
+        siblings = dict.fromkeys(table.columns) | dict(
+            zip(table.columns[known], samples, strict=True)
         )
-        return cls(
-            name,
-            index,
-            {label: next(samples) if has else None for label, has in pairs},
-            {
-                table.columns[j]: checksum(table.iloc[:, j].to_numpy())
-                for j in np.flatnonzero(is_whole)
-            },
-        )
+        checksums = {table.columns[j]: checksum(table.iloc[:, j].to_numpy()) for j in whole}
+        return cls(name, index, siblings, checksums)
 
 
 @dataclass(frozen=True, eq=False)
