@@ -126,12 +126,14 @@ class ReducedLikelihood(Likelihood):
         points, size = points[valid], len(self.free)
         bends = np.abs(total.curvature[valid].diagonal(axis1=1, axis2=2))
         steps = _STEP / np.sqrt(bends + [self.degrees / p.scale**2 for p in self.free])
+        is_variance = np.array([p.is_variance for p in self.free])
         variances = points + [self._origins.get(p.name, 0) for p in self.free]
-        steps = np.where([p.is_variance for p in self.free], variances * _STEP / 100, steps)
-        # Steps lead away from zero, so as not to cross a kink there.
-        steps = (points + np.copysign(np.maximum(steps, 1e-14 * np.abs(points)), points)) - points
-        stencil = points + np.eye(size + 1, size, -1)[:, None] * np.copysign(steps, points)
-        stencil = np.copysign(stencil, points)
+        steps = np.where(is_variance, variances * _STEP / 100, steps)
+        steps = np.copysign(np.maximum(steps, 1e-14 * np.abs(points)), points)
+        # Steps lead away from a bound, but not across zero, where there may be a kink.
+        steps = np.where(is_variance | (np.abs(points) < 2 * np.abs(steps)), steps, -steps)
+        steps = (points + steps) - points
+        stencil = np.copysign(points + np.eye(size + 1, size, -1)[:, None] * steps, points)
         deviances, gradients = self._data_part(stencil.reshape(-1, size))
         gradients = gradients.reshape(stencil.shape)
         changes = (gradients[1:] - gradients[0]).swapaxes(0, 1) / steps[:, :, None]

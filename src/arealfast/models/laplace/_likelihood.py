@@ -180,12 +180,8 @@ class Likelihood(Objective):
         score, weight = family.score_and_weight(mode.eta, dispersion)
         deviance = penalized(regression, mode, dispersion) - 2 * family.saturated(dispersion)
         deviance += given.logdet
-        # G duals = fields.
-        variances, duals, fields = (
-            regression.in_rows(given.variances),
-            mode.a[:, None],
-            mode.f[:, None],
-        )
+        variances = regression.in_rows(given.variances)
+        duals, fields = mode.a[:, None], mode.f[:, None]  # G duals = fields
         spread = system.left_basis @ system.root
         if self.reml:
             in_beta = regression.transform @ system.root * math.sqrt(2 * math.pi)

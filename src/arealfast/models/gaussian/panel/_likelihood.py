@@ -81,10 +81,8 @@ class RandomEffectsPanel(ReducedPanel):
 
     def _filter_logdets(self, points: Floats) -> Derivatives:
         """The average information of the means has their share of the errors' curvature."""
-        found, errors = (
-            super()._filter_logdets(points),
-            self.dependence.ar or self.dependence.conditional,
-        )
+        found = super()._filter_logdets(points)
+        errors = self.dependence.ar or self.dependence.conditional
         places = [j for j, p in enumerate(self.free) if errors and p.name in errors.names]
         found.curvature[:, places] *= 1 - 1 / self.problem.copies
         return found
