@@ -30,12 +30,9 @@ def pytest_addoption(parser):
 
 def pytest_generate_tests(metafunc):
     if "setting" in metafunc.fixturenames:
+        # In the name, so that a baseline is compared only with the same size.
+        metafunc.parametrize("sites", [metafunc.config.option.sites])
         metafunc.parametrize("setting", _SETTINGS[: 3 if metafunc.config.option.shares else 1])
-
-
-@pytest.fixture
-def sites(request):
-    return request.config.option.sites
 
 
 @pytest.fixture

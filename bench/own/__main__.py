@@ -5,9 +5,13 @@ models, and checks that all answers agree.
 """
 
 import argparse
+import os
+import re
 import sys
 import tempfile
+import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import arealfast as af
@@ -31,6 +35,7 @@ def make_parser():
     add("--layer", help="the layer, in a file that has several")
     add("--rule", choices=list(jobs.CONTIGUITY), default="queen", help="of contiguity")
     add("--weights", metavar="FILE", help="neighbours, in any format of af.Weights.read")
+    add("--values", choices=["weights", "distances"], help="what the numbers in --weights are")
     add("--id", metavar="COLUMN", help="the ids of the sites in --weights")
     add("--jobs", nargs="+", choices=JOBS, default=JOBS, help="default: all")
     add_cap_options(parser, _DEFAULTS)
@@ -40,19 +45,19 @@ def make_parser():
 
 def prepare(options, say):
     """Return (workload, number of sites, inputs) for each job that can be run."""
-    table, found = data.read_table(options.file, options.layer), {}
+    table, found = data.read_table(options.file, options.layer, say), {}
     if options.weights is None:
         if options.id:
             say("--id is not used, since without --weights each polygon has its own row.")
-        table = data.polygons(table, say)
-        graph = af.Weights.contiguity(table.geometry.to_numpy(), rule=options.rule).sparse
+        table, shapes = data.polygons(table, say)
+        graph = af.Weights.contiguity(shapes, rule=options.rule).sparse
         found["contiguity"] = (
             jobs.CONTIGUITY[options.rule],
             len(table),
-            data.as_inputs(table.geometry),
+            data.as_inputs(shapes),
         )
     else:
-        graph = data.read_graph(options.weights, table, options.id, say)
+        graph = data.read_graph(options.weights, options.values, table, options.id, say)
     frame = data.variables(table, options.y, options.x, options.categorical, say)
     kept = data.usable_sites(frame, graph, say)
     (y, X), graph = data.design(frame[kept], say), graph[kept][:, kept]
@@ -122,14 +127,31 @@ def _who_is_higher(ours, peer):
     )
 
 
+def _as_options(message):
+    """Spell the library's advice on `values=` as this command takes it."""
+    return re.sub(r"values=['\"](\w+)['\"]", r"--values \1", str(message))
+
+
+def _require_place_for_results(path):
+    if not os.access(path.parent, os.W_OK):
+        raise af.ArealError(f"--out: there is no folder {path.parent} to write in.")
+    if path.exists() and not path.read_bytes().startswith(b'{"cases"'):
+        raise af.ArealError(f"--out: {path} holds something other than results. Choose a new name.")
+
+
 def main(arguments=None):
     parser = make_parser()
     options = parser.parse_args(arguments)
     caps = {name: getattr(options, name) for name in ("timeout", "gigabytes", "repeat_seconds")}
+    say = partial(print, flush=True)
     try:
-        chosen = prepare(options, lambda note: print(note, flush=True))
+        if options.out:
+            _require_place_for_results(options.out)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: say(_as_options(message))
+            chosen = prepare(options, say)
     except (af.ArealError, OSError) as error:
-        parser.exit(2, f"error: {error}\n")
+        parser.exit(2, f"error: {_as_options(error)}\n")
     cases = [run(*each, replace(_DEFAULTS, **caps)) for each in chosen]
     lines, sound = conclusions(cases)
     print("", report.contenders(cases), "", *lines, "", report.conditions(cases), sep="\n")

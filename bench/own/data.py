@@ -15,7 +15,8 @@ import arealfast as af
 from bench import inputs
 
 FEWEST_SITES, MOST_CATEGORIES = 10, 100
-_POLYGONAL = shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON
+_KIND = shapely.GeometryType
+_POLYGONAL = _KIND.POLYGON, _KIND.MULTIPOLYGON
 
 
 def _counted(count, noun):
@@ -36,28 +37,42 @@ def _read_text_table(path):
     return table.rename(columns=str.strip)
 
 
-def read_table(path, layer=None):
+def _read(path, layer, say):
     import geopandas
 
-    if not path.exists():
-        raise af.ArealError(f"There is no file {path}.")
     suffix = path.suffix.lower()
-    try:
-        if suffix in (".csv", ".tsv", ".txt"):
-            return _read_text_table(path)
-        if suffix not in (".parquet", ".geoparquet", ".feather", ".arrow"):
-            return geopandas.read_file(path, layer=layer)
+    if suffix in (".csv", ".tsv", ".txt"):
+        return _read_text_table(path)
+    if suffix in (".parquet", ".geoparquet", ".feather", ".arrow"):
         reader = "read_parquet" if "parquet" in suffix else "read_feather"
         try:
             table = getattr(geopandas, reader)(path)
         except ValueError:
             table = getattr(pd, reader)(path)
         return table.reset_index() if table.index.name not in (None, *table.columns) else table
+    layers = geopandas.list_layers(path)["name"].tolist()
+    if layer not in (None, *layers):
+        raise af.ArealError(f"--layer: {path} has no {layer!r}. It has {', '.join(layers)}.")
+    if layer is None and len(layers) > 1:
+        say(f"Reading the first of the layers {', '.join(layers)}. --layer NAME chooses another.")
+    return geopandas.read_file(path, layer=layer or layers[0])
+
+
+def read_table(path, layer, say):
+    if not path.exists():
+        raise af.ArealError(f"There is no file {path}.")
+    try:
+        table = _read(path, layer, say)
+    except af.ArealError:
+        raise
     except Exception as error:  # Each reader has its own kinds.
         raise af.ArealError(
-            f"{path} could not be read as a map or a table: {str(error).rstrip('.')}. "
-            "A file of weights goes after --weights."
+            f"{path} could not be read as a map or a table: "
+            f"{str(error).partition(';')[0].rstrip('.')}. A file of weights goes after --weights."
         ) from None
+    if not len(table):
+        raise af.ArealError(f"{path} has no rows.")
+    return table
 
 
 def column(table, name, option):
@@ -72,8 +87,11 @@ def column(table, name, option):
 
 
 def polygons(table, say):
-    """Return the rows that have a polygon."""
-    shapes = table.geometry.array if hasattr(table, "geom_type") else np.full(len(table), None)
+    """Return the rows that have a polygon, without any points and lines that come with it."""
+    shapes = np.array(table.geometry) if hasattr(table, "geom_type") else np.full(len(table), None)
+    for row in np.flatnonzero(shapely.get_type_id(shapes) == _KIND.GEOMETRYCOLLECTION):
+        parts = shapely.get_parts(shapely.get_parts(shapes[row]))
+        shapes[row] = shapely.MultiPolygon([*parts[shapely.get_type_id(parts) == _KIND.POLYGON]])
     usable = np.isin(shapely.get_type_id(shapes), _POLYGONAL) & ~shapely.is_empty(shapes)
     if not usable.any():
         raise af.ArealError(
@@ -82,21 +100,21 @@ def polygons(table, say):
         )
     if not usable.all():
         say(f"Left out {_counted(np.sum(~usable), 'row')} without a polygon.")
-    return table[usable]
+    return table[usable], shapes[usable]
 
 
 def as_inputs(shapes):
     """The inverse of `inputs.polygons`."""
-    texts = shapely.to_wkb(shapes.array, output_dimension=2)
+    texts = shapely.to_wkb(shapes, output_dimension=2)
     ends = np.cumsum([len(text) for text in texts])
     return {"wkb": np.frombuffer(b"".join(texts), np.uint8), "wkb_ends": ends}
 
 
-def read_graph(path, table, key, say):
+def read_graph(path, values, table, key, say):
     """Return the weights in a file as a matrix, in the order of the table's rows."""
     if not Path(path).exists():
         raise af.ArealError(f"--weights: there is no file {path}.")
-    w = af.Weights.read(path)
+    w = af.Weights.read(path, values=values)
     if key is not None:
         ids = column(table, key, "--id")
         ids = ids.str.strip() if pd.api.types.is_string_dtype(ids) else ids

@@ -15,27 +15,32 @@ class Row(NamedTuple):
     """Contenders that the page's run leaves out: slow ones that are never the fastest peer."""
 
 
-_ML = ("arealfast", "TMB")
+_ML, _SIMPLICIAL = ("arealfast", "TMB"), ("spatialreg-simplicial",)
 
 # Each figure stands once: the README has the first table, and docs/benchmarks.md the others.
 TABLES = {
     "headline": [
         Row("sar-lattice", 1000, "SAR, grid of a million cells, rho = 0.7"),
-        Row("sar-delaunay", 100_000, "SAR, irregular map of 100,000 sites, rho = 0.7"),
-        Row("counties-error", 3103, "SAR, turnout in 3,103 US counties"),
+        Row(
+            "sar-delaunay",
+            100_000,
+            "SAR, irregular map of 100,000 sites, rho = 0.7",
+            without=_SIMPLICIAL,
+        ),
+        Row("counties-error", 3103, "SAR, turnout in 3,103 US counties", without=("spreg",)),
         Row("elevation", 403, "SAR, elevation raster of 139,000 cells, rho = 0.99999"),
         Row("hard-gaps", 316, "SAR, 100,000 cells, rho = 0.9, a tenth missing and predicted"),
         Row("hard-noisy-car", 316, "CAR with a nugget, 100,000 cells, rho = 0.99"),
         Row("counts-delaunay", 30_000, "Poisson BYM2, 30,000 sites", "arealfast-reml", _ML),
         Row("panel-lag", 3000, "Spatial lag panel, 3,000 sites x 10 periods"),
         Row("moran", 100_000, "Moran's I, 100,000 polygons, 999 permutations"),
-        Row("local-moran", 100_000, "Local Moran, the same"),
+        Row("local-moran", 100_000, "Local Moran, the same", without=("esda",)),
         Row("contiguity", 100_000, "Queen contiguity, 100,000 polygons"),
     ],
     "real": [
         Row("counties-moran", 3103, "Moran's I, turnout in 3,103 US counties"),
-        Row("counties-local-moran", 3103, "Local Moran, the same"),
-        Row("counties-lag", 3103, "Spatial lag, the same"),
+        Row("counties-local-moran", 3103, "Local Moran, the same", without=("esda", "spdep")),
+        Row("counties-lag", 3103, "Spatial lag, the same", without=("spreg",)),
         Row("houses-error", 25_357, "SAR, prices of 25,357 houses"),
         Row("houses-lag", 25_357, "Spatial lag, the same"),
     ],
@@ -48,7 +53,7 @@ TABLES = {
         Row("lag-sma", 1000, "Spatial lag with impacts, grid of a million cells", "lag"),
         Row("lag-sma", 1000, "Moving average, the same", "sma"),
         Row("gmm-sar", 100_000, "SAR by GMM, irregular map of 100,000 sites"),
-        Row("gmm-lag", 100_000, "Spatial lag by two-stage least squares, the same"),
+        Row("gmm-lag", 100_000, "Spatial lag by GMM, irregular map of 100,000 sites"),
     ],
     "hard": [
         Row("hard-sar", 316, "SAR, rho = 0.99, 100,000 cells"),
@@ -65,7 +70,7 @@ TABLES = {
         Row("counts-large", 1000, "Poisson BYM2, grid of a million cells"),
         Row("counts-years", 3000, "Poisson BYM2, 3,000 sites x 20 years", without=("leroux",)),
         Row("panel-fixed", 100_000, "Lag panel, fixed effects, 100,000 sites x 20 periods"),
-        Row("panel-random", 100_000, "SAR panel, random effects, the same"),
+        Row("panel-random", 100_000, "SAR panel, random effects, 100,000 sites x 20 periods"),
     ],
     "autocorrelation": [
         Row("moran", 1_000_000, "Moran's I, a million polygons"),
@@ -110,5 +115,4 @@ PICTURE = [
         Row("moran-scaling", side, "Moran's I, 999 permutations", without=("esda",) * (side > 316))
         for side in LATTICE_SIDES[:-1]
     ),
-    *(Row("knn-scaling", 10**power, "8 nearest neighbours") for power in range(2, 8)),
 ]

@@ -158,7 +158,7 @@ def bym2_pymc(data, clock):
         effect = pm.Deterministic("effect", sigma * mixed)
         predictor = data["offset"] + beta[0] + data["X"] @ beta[1:] + effect
         pm.Poisson("y", pm.math.exp(predictor), observed=data["y"])
-    return sample_pymc(model, bym2_answers(data), 500, 5000 if n <= 100 else 15_000, clock)
+    return sample_pymc(model, bym2_answers(data), 500, 5000 if n <= 100 else 20_000, clock)
 
 
 def noisy_waves(n):

@@ -29,11 +29,10 @@ lag_any <- function(data, clock) {
   list(rho = fit$rho, beta = fit$coefficients, llf = c(fit$LL))
 }
 
-# One start, at the default's best guess, in place of its four.
 sac <- function(data, clock) {
   listw <- as_listw(data$graph)
   fit <- clock(spatialreg::sacsarlm(y ~ X, variables(data), listw, method = "Matrix",
-                                    control = list(super = TRUE, pars = c(0.8, 0.8))))
+                                    control = list(super = TRUE)))
   list(rho = c(fit$rho, fit$lambda), llf = c(fit$LL))
 }
 

@@ -26,6 +26,9 @@ def prepared(*arguments):
 def test_a_messy_map_is_cleaned_and_each_step_is_told(counties, tmp_path):
     counties.loc[3, "geometry"] = None
     counties.loc[10, "geometry"] = shapely.box(0, 0, 1, 1)
+    counties.loc[5, "geometry"] = shapely.GeometryCollection(
+        [counties.geometry[5], shapely.Point()]
+    )
     counties.loc[[20, 30], "sids_ft"] = np.nan, np.inf
     counties["twice"] = 2 * counties["BIR74"]
     counties.to_file(tmp_path / "map.gpkg")
@@ -67,6 +70,7 @@ def test_a_shuffled_table_meets_its_weights_by_id(counties, saved_as, tmp_path):
         ("map.geojson --y SID74 --x NAME", "too many values for categories"),
         ("map.geojson --y SID74 --x SID74", "is the response"),
         ("table.csv --y SID74", "no polygons, so give the neighbours with --weights"),
+        ("map.geojson --y SID74 --out map.geojson", "holds something other than results"),
         ("absent.shp --y SID74", "There is no file absent.shp"),
     ],
 )
