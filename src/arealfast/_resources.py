@@ -4,8 +4,11 @@ import ctypes
 import math
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import threadpoolctl
 
@@ -60,6 +63,27 @@ def resolve_workers(workers: int | None) -> int:
     if workers is None:
         workers = _Controller.limit or _environment_workers()
     return min(whole_number(workers, "workers", minimum=1), _MOST_WORKERS)
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    return list(threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, since after each call its others spin on the cores that ours need.
+
+    Only the call that lowers a count restores it, so calls may nest and overlap.
+    """
+    threaded = [(each, n) for each in _blas_libraries() if (n := each.num_threads or 1) > 1]
+    try:
+        for library, _ in threaded:
+            library.set_num_threads(1)
+        yield
+    finally:
+        for library, count in threaded:
+            library.set_num_threads(count)
 
 
 def available_memory() -> float:

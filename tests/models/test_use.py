@@ -7,12 +7,14 @@ import pandas as pd
 import polars as pl
 import pytest
 import spreg
+import threadpoolctl
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from support.dense_models import delaunay, nearest, simulate
 
 import arealfast as af
+from arealfast._resources import _blas_libraries
 
 W = delaunay(80).standardize("row")
 Y, X = simulate(W, ar=0.5)
@@ -193,3 +195,20 @@ def test_residual_tests_agree_with_spreg(w):
     expected = [peer.lm_error, peer.lm_lag, peer.rlm_error, peer.rlm_lag, peer.lm_sarma]
     assert_allclose(tests[["statistic", "pvalue"]], expected, rtol=1e-8)
     assert_allclose([moran.statistic, moran.z, moran.pvalue], peer.moran_res, rtol=1e-8)
+
+
+def test_a_large_fit_holds_blas_to_one_thread_and_then_lets_it_go(monkeypatch):
+    def threads():
+        return {each.num_threads for each in _blas_libraries()}
+
+    def fail(*_):
+        raise KeyboardInterrupt(threads())
+
+    w = af.Weights.lattice((50, 50))
+    model = af.SAR(np.random.default_rng(0).normal(size=w.n), None, w)
+    monkeypatch.setattr("arealfast.models._model.estimate_each", fail)
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        before = threads()
+        with pytest.raises(KeyboardInterrupt) as during:
+            model.fit()
+        assert during.value.args[0] <= {1} and threads() == before

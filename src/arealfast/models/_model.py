@@ -21,6 +21,7 @@ from arealfast.models._inputs import read_inputs
 from arealfast.models._options import read_options
 from arealfast.models._panel import read_panel
 from arealfast.models._problem import Problem, Recipe, Setting
+from arealfast.models._threads import on_our_threads
 from arealfast.models.gaussian import PanelProblem, arrange, estimate_each
 from arealfast.models.laplace import FieldKind, LatentProblem, estimate, latent_problem, read_family
 from arealfast.models.results._fit import Fit
@@ -177,6 +178,10 @@ class Model:
             self._problem = (PanelProblem if panel else Problem).of(
                 setting, inputs.y, inputs.y_name
             )
+        self._check()
+
+    @on_our_threads
+    def _check(self) -> None:
         self._problem.check()
 
     def _other_weights(self) -> dict[str, Any]:
@@ -201,6 +206,7 @@ class Model:
         y = Formula(formula, data, options.pop("intercept", True))
         return cls(y, None, w, intercept=False, **options)
 
+    @on_our_threads
     def fit(
         self,
         method: str = "ml",

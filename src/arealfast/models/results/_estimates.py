@@ -18,6 +18,7 @@ from arealfast.fields.core import SIGMA2, Parameter
 from arealfast.models._inputs import left_out
 from arealfast.models._options import Options
 from arealfast.models._problem import Problem
+from arealfast.models._threads import on_our_threads
 from arealfast.models.gaussian import Estimate, Uncertainty, uncertainty
 from arealfast.models.results import _wald
 from arealfast.models.results._significance import ChiSquaredTest, critical_z, two_sided
@@ -35,6 +36,7 @@ class Estimates(Result):
     _sandwich: Sandwich | None = None
 
     @cached_property
+    @on_our_threads
     def _uncertainty(self) -> Uncertainty:
         return uncertainty(self._problem, self._options, self._estimate)
 

@@ -16,6 +16,7 @@ from arealfast._progress import Advance, progress_bar
 from arealfast._results import read_only
 from arealfast._types import Floats
 from arealfast.fields.core import SIGMA2, Parameter, Values
+from arealfast.models._threads import on_our_threads
 from arealfast.models.gaussian import (
     Moments,
     PanelMoments,
@@ -113,6 +114,7 @@ class Fit(Estimates):
         field._labels = self._problem.setting.labels
         return field
 
+    @on_our_threads
     def lr_test(self, other: Fit | None = None) -> ChiSquaredTest:
         """Test against a nested `other`, or against independent errors with the same regressors."""
         if other is not None:
@@ -123,6 +125,7 @@ class Fit(Estimates):
         styles = self._problem.setting.styles()
         return ChiSquaredTest("Likelihood-ratio test", max(2 * gain, 0.0), len(null), styles)
 
+    @on_our_threads
     def profile(self, rhos: Any, name: str | None = None, *, progress: bool | None = None) -> Any:
         """Return the log-likelihood at each of `rhos`, maximised over the other parameters.
 
@@ -135,6 +138,7 @@ class Fit(Estimates):
         with progress_bar(progress, values.size, "values") as advance:
             return self._profile_llfs(parameter, values.ravel(), advance).reshape(values.shape)[()]
 
+    @on_our_threads
     def rho_conf_int(
         self, alpha: float = 0.05, name: str | None = None, *, progress: bool | None = None
     ) -> tuple[float, float]:
@@ -156,6 +160,7 @@ class Fit(Estimates):
 
             return _profile.interval(drop, self.spatial_params[name], self._se(name), critical)
 
+    @on_our_threads
     def impacts(self) -> _impacts.Impacts:
         """Return each regressor's average direct, indirect and total effect on y."""
         return _impacts.impacts(self._moments(), self._estimate, *self._mean_uncertainty())
@@ -195,6 +200,7 @@ class Fit(Estimates):
     def _at_new_sites(self, X: Any, w: Any) -> _prediction.Prediction:
         return _forecast.at_new_sites(self._moments(), self._estimate, self._beta_root, X, w)
 
+    @on_our_threads
     def predict(self, X: Any = None, *, w: Any = None) -> _prediction.Prediction:
         """Return a mean of y and its standard error.
 
@@ -209,6 +215,7 @@ class Fit(Estimates):
         return self._at_gaps()
 
     @cached_property
+    @on_our_threads
     def _latent(self) -> tuple[LatentProblem, LatentEstimate]:
         return field_of(
             self._problem, self._options, self.spatial_params | {SIGMA2.name: self.sigma2}

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from arealfast._errors import InputError
 from arealfast._results import read_only
 from arealfast._types import Floats
+from arealfast.models._threads import on_our_threads
 from arealfast.models.gaussian import PanelMoments, PanelProblem, Uncertainty, panel_uncertainty
 from arealfast.models.results._fit import Fit
 from arealfast.models.results._forecast import expected_with_effects
@@ -24,6 +25,7 @@ class PanelFit(Fit):
         return PanelMoments(self._problem, self._estimate.values, self._options.workers)
 
     @cached_property
+    @on_our_threads
     def _uncertainty(self) -> Uncertainty:
         return panel_uncertainty(self._problem, self._options, self._estimate)
 
