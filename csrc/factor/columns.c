@@ -66,19 +66,19 @@ static af_status list_earlier_neighbours(void *data, int64_t block, int worker)
 {
     (void)worker;
     const column_job *job = data;
-    const af_pattern *graph = job->graph;
+    const af_pattern graph = *job->graph;
     af_columns *columns = job->columns;
-    int32_t first = af_site_block_start(graph->n, block);
-    int32_t end = af_site_block_start(graph->n, block + 1), filled = columns->links[first].start;
+    const int32_t *rank = job->rank, *order = job->order;
+    int32_t *earlier = columns->earlier, first = af_site_block_start(graph.n, block);
+    int32_t end = af_site_block_start(graph.n, block + 1), filled = columns->links[first].start;
     for (int32_t j = first; j < end; j++) {
         if (end - j > 2 * LOOKAHEAD) {
-            __builtin_prefetch(graph->starts + job->order[j + 2 * LOOKAHEAD]);
-            af_prefetch_row(graph, job->order[j + LOOKAHEAD]);
+            __builtin_prefetch(graph.starts + order[j + 2 * LOOKAHEAD]);
+            af_prefetch_row(&graph, order[j + LOOKAHEAD]);
         }
-        int32_t site = job->order[j], start = filled, later = 0, earliest = j;
-        for (int32_t at = graph->starts[site], stop = graph->starts[site + 1]; at < stop; at++) {
-            int32_t neighbour = job->rank[graph->columns[at]];
-            columns->earlier[filled] = neighbour;
+        int32_t site = order[j], start = filled, later = 0, earliest = j;
+        for (int64_t at = graph.starts[site], stop = graph.starts[site + 1]; at < stop; at++) {
+            int32_t neighbour = earlier[filled] = rank[graph.columns[at]];
             filled += neighbour < j;
             later += neighbour > j;
             earliest = neighbour < earliest ? neighbour : earliest;

@@ -6,12 +6,13 @@
 
 #include "runtime/checksum.h"
 #include "runtime/memory.h"
+#include "runtime/ranges.h"
 
 enum { SITES_BETWEEN_POLLS = 1 << 16 };
 /* Mirrors further than this many rows away are fetched some entries ahead. */
 enum { CACHED_ROWS = 1 << 12, ENTRIES_AHEAD = 32 };
 /* Directed weights nearly always show it within this many rows. */
-enum { TRIAL_ROWS = 256 };
+enum { TRIAL_ROWS = 256, ROWS_IN_TASK = 1 << 13 };
 
 static inline double lesser(double a, double b) { return a < b ? a : b; }
 static inline double greater(double a, double b) { return a > b ? a : b; }
@@ -97,28 +98,40 @@ __attribute__((always_inline)) static inline void prefetch_mirrors(const af_link
 }
 
 /* Binary weights and their row standardisation have w_ij = c k_i on every link. They are symmetric
- * if their pattern is, which needs no search for mirrors. False leaves the question open. */
-static bool mirror_binary(af_run *run, const af_links *w, const double *scale, double *symmetric)
+ * if their pattern is, which needs no search for mirrors. */
+typedef struct {
+    const af_links *w;
+    const double *scale;
+    double *symmetric;
+    _Atomic uint64_t checksum;
+    atomic_bool is_binary;
+} binary_check;
+
+static af_status check_binary_rows(void *data, int64_t first, int64_t end, int worker)
 {
-    const int32_t *indices = w->indices;
-    const double *values = w->values;
+    (void)worker;
+    binary_check *check = data;
+    const af_links w = *check->w;
+    const double *scale = check->scale;
+    double *symmetric = check->symmetric;
     uint64_t checksum = 0;
-    for (int32_t i = 0; i < w->n; i++) {
-        int64_t first = w->indptr[i], end = w->indptr[i + 1];
-        if (first == end)
-            continue;
-        double weight = scale ? scale[i] : values[0];
-        bool is_binary = weight > 0x1p-500 && weight < 0x1p500;
-        for (int64_t e = first; e < end; e++) {
-            is_binary &= values[e] == weight;
-            checksum += af_link_checksum(i, indices[e]);
+    bool is_binary = check->is_binary;
+    for (int32_t i = (int32_t)first; i < end && is_binary; i++) {
+        int64_t start = w.indptr[i], stop = w.indptr[i + 1];
+        double weight = scale ? scale[i] : start < stop ? w.values[0] : 1;
+        /* Products of two weights must stay in range. */
+        is_binary = weight > 0x1p-500 && weight < 0x1p500;
+        for (int64_t e = start; e < stop; e++) {
+            is_binary &= w.values[e] == weight;
+            checksum += af_link_checksum(i, w.indices[e]);
             if (symmetric)
-                symmetric[e] = scale ? sqrt(weight * scale[indices[e]]) : weight;
+                symmetric[e] = scale ? sqrt(weight * scale[w.indices[e]]) : weight;
         }
-        if (!is_binary || (i % SITES_BETWEEN_POLLS == 0 && af_interrupted(run, 0)))
-            return false;
     }
-    return checksum == 0;
+    atomic_fetch_add(&check->checksum, checksum);
+    if (!is_binary)
+        check->is_binary = false;
+    return AF_OK;
 }
 
 /* Mirror the first `rows` rows. */
@@ -149,7 +162,11 @@ af_status af_mirror_links(af_run *run, const af_links *w, const double *scale, d
 {
     if (w->n > TRIAL_ROWS) {
         af_status status = mirror_rows(run, w, TRIAL_ROWS, scale, tolerance, NULL, pair);
-        if (status != AF_OK || pair[0] >= 0 || mirror_binary(run, w, scale, symmetric))
+        if (status != AF_OK || pair[0] >= 0)
+            return status;
+        binary_check check = {w, scale, symmetric, 0, true};
+        status = af_for_ranges(run, w->n, ROWS_IN_TASK, check_binary_rows, &check);
+        if (status != AF_OK || (check.is_binary && check.checksum == 0))
             return status;
     }
     return mirror_rows(run, w, w->n, scale, tolerance, symmetric, pair);

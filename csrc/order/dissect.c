@@ -98,13 +98,14 @@ typedef struct {
     _Atomic int64_t next_count;
 } dissection;
 
-static af_piece piece_at(const dissection *d, int32_t first, int32_t count, int worker)
+static af_piece piece_of(const dissection *d, job j, int worker)
 {
     af_piece piece = d->whole;
     piece.worker = worker;
-    piece.count = count;
-    piece.sites += first;
-    piece.scratch += first;
+    piece.is_whole = j.depth == 0;
+    piece.count = j.count;
+    piece.sites += j.first;
+    piece.scratch += j.first;
     return piece;
 }
 
@@ -290,7 +291,7 @@ static af_status order_afresh(dissection *d, const af_piece *piece, job j, af_co
 
 static af_status order_job(dissection *d, job j, int worker)
 {
-    af_piece piece = piece_at(d, j.first, j.count, worker);
+    af_piece piece = piece_of(d, j, worker);
     if (j.count <= AF_LEAF_SITES) {
         AF_DISPATCH(piece.run, af_order_leaf)(&piece);
         return AF_OK;
@@ -326,13 +327,11 @@ static int larger_first(const void *a, const void *b)
 /* Each round cuts all the pieces that wait, on all threads. */
 static af_status run_rounds(dissection *d, job root)
 {
-    af_status status = AF_OK;
-    d->jobs[0] = root;
-    for (int64_t count = 1; count > 0 && status == AF_OK;) {
+    af_status status = order_job(d, root, 0);
+    for (int64_t count; status == AF_OK && (count = atomic_exchange(&d->next_count, 0)) > 0;) {
+        memcpy(d->jobs, d->next_jobs, (size_t)count * sizeof(job));
         qsort(d->jobs, (size_t)count, sizeof(job), larger_first);
         status = af_parallel_for(d->whole.run, count, run_job, d);
-        count = atomic_exchange(&d->next_count, 0);
-        memcpy(d->jobs, d->next_jobs, (size_t)count * sizeof(job));
     }
     return status;
 }

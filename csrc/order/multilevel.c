@@ -171,50 +171,111 @@ static void free_graph(af_coarse_graph *graph)
     af_free(graph->modes);
 }
 
-static af_status link_clusters(const clustering *c, af_coarse_graph *coarse, tally t)
+/* The clusters are linked in one stretch, or in several on as many threads, with the same result.
+ */
+enum { MOST_STRETCHES = 8, LEAST_STRETCH = 512 };
+
+typedef struct {
+    const clustering *c;
+    af_coarse_graph *coarse;
+    const int32_t *members, *end; /* as list_members leaves them */
+    int stretch_count;
+    struct af_coarse_link *links[MOST_STRETCHES];
+    int32_t link_counts[MOST_STRETCHES];
+} linking;
+
+static int32_t stretch_start(const linking *job, int64_t stretch)
 {
-    const af_piece *piece = c->piece;
-    int32_t *members = piece->scratch, *end = coarse->side, used = 0;
+    return (int32_t)(job->coarse->n * stretch / job->stretch_count);
+}
+
+/* The stretch's `start`s count from its own first link. */
+static af_status list_links(linking *job, int64_t stretch, int worker, tally t)
+{
+    af_run *run = job->c->piece->run;
+    af_coarse_graph *coarse = job->coarse;
+    int32_t first = stretch_start(job, stretch), end = stretch_start(job, stretch + 1), used = 0;
+    struct af_coarse_link *links = NULL;
     int64_t capacity = 0;
-    list_members(c, members, end);
-    for (int32_t v = 0, first = 0; v < coarse->n; first = end[v++]) {
-        if (af_stop_at(piece, v))
+    for (int32_t v = first; v < end; v++) {
+        if (v % 4096 == 4095 && af_interrupted(run, worker))
             return AF_INTERRUPTED;
+        int32_t member = v > 0 ? job->end[v - 1] : 0;
         t.count = 0;
-        int32_t mass = tally_links(c, v, members + first, end[v] - first, &t);
+        coarse->mass[v] = tally_links(job->c, v, job->members + member, job->end[v] - member, &t);
         if ((int64_t)used + t.count > capacity) {
             capacity = 2 * capacity + 8 * (int64_t)coarse->n;
-            void *links = af_resize(piece->run, coarse->links, capacity, sizeof *coarse->links);
-            if (!links)
+            if (!(links = af_resize(run, links, capacity, sizeof *links)))
                 return AF_NO_MEMORY;
-            coarse->links = links;
+            job->links[stretch] = links;
         }
         coarse->start[v] = used;
-        coarse->mass[v] = mass;
         for (int32_t j = 0; j < t.count; j++) {
             int32_t other = t.touched[j];
-            coarse->links[used] = (struct af_coarse_link){other, t.weight[other]};
+            links[used] = (struct af_coarse_link){other, t.weight[other]};
             used += (other != v) & (other >= 0);
             t.weight[other] = 0;
         }
     }
-    coarse->start[coarse->n] = used;
+    job->link_counts[stretch] = used;
     return AF_OK;
 }
 
+static af_status link_stretch(void *data, int64_t stretch, int worker)
+{
+    linking *job = data;
+    int64_t n = job->coarse->n;
+    int32_t *work = af_alloc_zeroed(job->c->piece->run, 2 * n + 3, sizeof(int32_t));
+    if (!work)
+        return AF_NO_MEMORY;
+    af_status status =
+        list_links(job, stretch, worker, (tally){.weight = work + 1, .touched = work + n + 1});
+    af_free(work);
+    return status;
+}
+
+static af_status join_stretches(const linking *job)
+{
+    af_coarse_graph *coarse = job->coarse;
+    int32_t used = 0, total = 0;
+    for (int k = 0; k < job->stretch_count; k++)
+        total += job->link_counts[k];
+    if (!(coarse->links = af_alloc(job->c->piece->run, total, sizeof *coarse->links)))
+        return AF_NO_MEMORY;
+    for (int k = 0; k < job->stretch_count; used += job->link_counts[k++]) {
+        for (int32_t v = stretch_start(job, k), end = stretch_start(job, k + 1); v < end; v++)
+            coarse->start[v] += used;
+        for (int32_t j = 0; j < job->link_counts[k]; j++)
+            coarse->links[used + j] = job->links[k][j];
+    }
+    coarse->start[coarse->n] = total;
+    return AF_OK;
+}
+
+/* Make the graph of the clusters. */
 static af_status contract(const clustering *c, af_coarse_graph *coarse)
 {
+    const af_piece *piece = c->piece;
     int64_t n = coarse->n = c->cluster_count;
-    coarse->start = af_alloc(c->piece->run, 3 * n + 2, sizeof(int32_t));
-    coarse->modes = af_alloc(c->piece->run, n, sizeof(af_modes));
-    int32_t *work = af_alloc_zeroed(c->piece->run, 2 * n + 3, sizeof(int32_t));
-    af_status status = AF_NO_MEMORY;
-    if (coarse->start && coarse->modes && work) {
-        coarse->mass = coarse->start + n + 1;
-        coarse->side = coarse->mass + n;
-        status = link_clusters(c, coarse, (tally){.weight = work + 1, .touched = work + n + 1});
-    }
-    af_free(work);
+    coarse->start = af_alloc(piece->run, 3 * n + 2, sizeof(int32_t));
+    coarse->modes = af_alloc(piece->run, n, sizeof(af_modes));
+    if (!coarse->start || !coarse->modes)
+        return AF_NO_MEMORY;
+    coarse->mass = coarse->start + n + 1;
+    coarse->side = coarse->mass + n;
+    list_members(c, piece->scratch, coarse->side);
+
+    linking job = {.c = c, .coarse = coarse, .members = piece->scratch, .end = coarse->side};
+    int most = piece->run->workers < MOST_STRETCHES ? piece->run->workers : MOST_STRETCHES;
+    most = n / LEAST_STRETCH < most ? (int)(n / LEAST_STRETCH) : most;
+    job.stretch_count = piece->is_whole && most > 1 ? most : 1;
+    af_status status = job.stretch_count == 1
+                           ? link_stretch(&job, 0, piece->worker)
+                           : af_parallel_for(piece->run, job.stretch_count, link_stretch, &job);
+    if (status == AF_OK)
+        status = join_stretches(&job);
+    for (int k = 0; k < job.stretch_count; k++)
+        af_free(job.links[k]);
     return status;
 }
 

@@ -15,6 +15,7 @@ enum { AF_UNSEEN = INT32_MAX };
 typedef struct {
     af_run *run;
     int worker;
+    bool is_whole; /* if so it is in no task, and may use all the threads */
     const af_order_graph *graph;
     int32_t count;
     int32_t *sites;   /* count */

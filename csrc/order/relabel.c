@@ -94,8 +94,10 @@ static af_status copy_rows(void *data, int64_t task, int worker)
 static af_status copy_breadth_first(af_run *run, const af_order_graph *graph, af_relabeling *copy)
 {
     int32_t *queue = copy->sites, *label = copy->label, *neighbors = copy->neighbors;
-    int32_t tail = 0, used = 0, seed = 0;
-    for (int32_t v = 0; v < copy->n; v++) {
+    const af_order_graph given = *graph;
+    int32_t *start = copy->start, n = copy->n, tail = 0, seed = 0;
+    int64_t used = 0;
+    for (int32_t v = 0; v < n; v++) {
         if (v % SITES_PER_TASK == 0 && af_interrupted(run, 0))
             return AF_INTERRUPTED;
         if (v == tail) {
@@ -104,22 +106,22 @@ static af_status copy_breadth_first(af_run *run, const af_order_graph *graph, af
             queue[label[seed] = tail++] = seed;
         }
         if (tail - v > 3 * LOOK_AHEAD) {
-            __builtin_prefetch(&graph->start[queue[v + 3 * LOOK_AHEAD]]);
-            __builtin_prefetch(&graph->neighbors[graph->start[queue[v + 2 * LOOK_AHEAD]]]);
-            __builtin_prefetch(&graph->neighbors[graph->start[queue[v + 2 * LOOK_AHEAD] + 1]]);
+            const int32_t *later = &given.start[queue[v + 2 * LOOK_AHEAD]];
+            __builtin_prefetch(&given.start[queue[v + 3 * LOOK_AHEAD]]);
+            __builtin_prefetch(&given.neighbors[later[0]]);
+            __builtin_prefetch(&given.neighbors[later[1]]);
         }
-        copy->start[v] = used;
-        for (int32_t link = graph->start[queue[v]], end = graph->start[queue[v] + 1]; link < end;
+        start[v] = (int32_t)used;
+        for (int64_t link = given.start[queue[v]], end = given.start[queue[v] + 1]; link < end;
              link++) {
-            int32_t site = graph->neighbors[link], other = label[site];
-            bool is_new = other == AF_UNSEEN;
-            label[site] = other = is_new ? tail : other;
-            queue[tail] = site;
-            tail += is_new;
+            int64_t site = given.neighbors[link];
+            int32_t other = label[site];
+            if (other == AF_UNSEEN)
+                queue[other = label[site] = tail++] = (int32_t)site;
             neighbors[used++] = other < 0 ? v : other;
         }
     }
-    copy->start[copy->n] = used;
+    start[n] = (int32_t)used;
     return AF_OK;
 }
 

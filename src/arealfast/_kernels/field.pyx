@@ -74,13 +74,15 @@ def survey(matrix):
     return found
 
 
-def mirror(matrix, const double[::1] scale, double tolerance, double[::1] symmetric=None):
+def mirror(
+    matrix, const double[::1] scale, double tolerance, double[::1] symmetric=None, int workers=1
+):
     """Return a pair with w_ij / k_i != w_ji / k_j, or else fill `symmetric` and return None."""
     cdef af_links w = links_of(matrix)
     cdef const double *k = start_of(scale)
     cdef double *values = start_of(symmetric)
     cdef int32_t pair[2]
-    cdef Run run = Run()
+    cdef Run run = Run(workers)
     cdef af_status status
     with nogil:
         status = af_mirror_links(&run.c, &w, k, tolerance, values, pair)

@@ -140,13 +140,15 @@ def _candidate_scales(
             yield "walk", np.exp(log_scale)
 
 
-def find_symmetry(matrix: sparse.csr_array, hint: Floats | None) -> Symmetry | None:
+def find_symmetry(
+    matrix: sparse.csr_array, hint: Floats | None, workers: int = 1
+) -> Symmetry | None:
     """Find the symmetric matrix that `matrix` is a rescaling of, if there is one."""
-    if kernels.mirror(matrix, None, 0.0) is None:
+    if kernels.mirror(matrix, None, 0.0, None, workers) is None:
         return Symmetry(read_only(np.ones(matrix.shape[0])), matrix, "ones")
     values = np.empty(matrix.nnz)
     for origin, scale in _candidate_scales(matrix, hint):
-        if kernels.mirror(matrix, scale, SYMMETRY_TOLERANCE, values) is None:
+        if kernels.mirror(matrix, scale, SYMMETRY_TOLERANCE, values, workers) is None:
             return Symmetry(read_only(scale), with_values(matrix, values), origin)
     return None
 

@@ -47,6 +47,7 @@ class Spectrum:
         self.matrix, self.coordinates, self._hint = matrix, coordinates, variances
         self.n: int = matrix.shape[0]
         self._cover = cover
+        self._symmetry: tuple[_links.Symmetry | None] | None = None
         self._pencil: Pencil | None = None
         self._extremes: dict[int, float] = {}
 
@@ -57,9 +58,15 @@ class Spectrum:
     def survey(self) -> _links.Survey:
         return _links.survey(self.matrix)
 
-    @cached_property
+    def find_symmetry(self, workers: int) -> _links.Symmetry | None:
+        """Return `symmetry`, with threads to find it if it is not yet known."""
+        if self._symmetry is None:
+            self._symmetry = (_links.find_symmetry(self.matrix, self._hint, workers),)
+        return self._symmetry[0]
+
+    @property
     def symmetry(self) -> _links.Symmetry | None:
-        return _links.find_symmetry(self.matrix, self._hint)
+        return self.find_symmetry(1)
 
     @property
     def scale(self) -> Floats | None:

@@ -83,7 +83,7 @@ class SingleLogDeterminant(LogDeterminant):
         super().__init__(filter, workers)
         assert filter.resolvent is not None
         self.resolvent, self.radius = filter.resolvent, filter.resolvent.radius_bound
-        self.is_symmetric = self.resolvent.symmetry is not None
+        self.is_symmetric = self.resolvent.find_symmetry(workers) is not None
         self._true_ends: dict[int, float] = {}
 
     def as_single(self) -> SingleLogDeterminant:
