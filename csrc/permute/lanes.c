@@ -99,13 +99,6 @@ void AF_VARIANT(af_pair_sum)(const af_pairs *pairs, af_form form, const af_lanes
         *sum = sum_terms(pairs, AF_LINEAR, lanes);
 }
 
-static inline af_lanes ring_term(af_form form, af_lanes own, af_lanes other)
-{
-    if (form == AF_DIFFERENCE)
-        return (own - other) * (own - other);
-    return other;
-}
-
 /* Row i gives all the neighbours of ring r one weight, w_ir, so that the row adds
  *
  *     w_ir z_i sum_j z_j    or    w_ir sum_j (z_i - z_j)^2
@@ -114,6 +107,7 @@ static inline af_lanes ring_term(af_form form, af_lanes own, af_lanes other)
 static inline __attribute__((always_inline)) void add_rings(af_rings rings, af_form form,
                                                             const af_lanes *lanes, af_lanes *sums)
 {
+    const af_form inner = form == AF_PRODUCT ? AF_LINEAR : form;
     for (int64_t row = 0, link = 0; row < rings.rows; row++) {
         af_lanes own = lanes[rings.first_row + row], lag = {0};
         for (int64_t ring = 0; ring < rings.count; ring++) {
@@ -121,9 +115,9 @@ static inline __attribute__((always_inline)) void add_rings(af_rings rings, af_f
             int64_t end = rings.ends[row * rings.count + ring];
             for (; link + 4 <= end; link += 4)
                 for (int k = 0; k < 4; k++)
-                    part[k] += ring_term(form, own, lanes[rings.neighbours[link + k]]);
+                    part[k] += af_term(inner, own, lanes[rings.neighbours[link + k]]);
             for (; link < end; link++)
-                part[0] += ring_term(form, own, lanes[rings.neighbours[link]]);
+                part[0] += af_term(inner, own, lanes[rings.neighbours[link]]);
             if (!rings.cumulative)
                 lag = (af_lanes){0};
             lag += (part[0] + part[1]) + (part[2] + part[3]);

@@ -17,18 +17,24 @@ static inline __attribute__((always_inline)) void af_accumulate(af_running_sum *
     running->sum = sum;
 }
 
-/* y_i y_j, (y_i - y_j)^2 or y_j, for the pair (i, j).
- * An end's lanes lie `step` doubles into `lanes` for each unit of its number. */
+/* The term of a link from a site with the value `own` to one with `other`, before its weight. */
+static inline __attribute__((always_inline)) af_lanes af_term(af_form form, af_lanes own,
+                                                              af_lanes other)
+{
+    if (form == AF_DIFFERENCE)
+        return (own - other) * (own - other);
+    if (form == AF_PRODUCT)
+        return own * other;
+    return other;
+}
+
+/* An end's lanes lie `step` doubles into `lanes` for each unit of its number. */
 static inline __attribute__((always_inline)) af_lanes
 af_pair_term(af_form form, const uint32_t *ends, int64_t step, const af_lanes *lanes)
 {
-    af_lanes a = *(const af_lanes *)((const double *)lanes + step * ends[0]);
-    af_lanes b = *(const af_lanes *)((const double *)lanes + step * ends[1]);
-    if (form == AF_PRODUCT)
-        b = a * b;
-    else if (form == AF_DIFFERENCE)
-        b = (a - b) * (a - b);
-    return b;
+    const double *values = (const double *)lanes;
+    return af_term(form, *(const af_lanes *)(values + step * ends[0]),
+                   *(const af_lanes *)(values + step * ends[1]));
 }
 
 /* sum(weight * term), in four parts so that no addition waits for the one before. */
