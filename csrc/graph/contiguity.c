@@ -4,6 +4,7 @@
 #include "runtime/ranges.h"
 
 enum { CHAINS_PER_TASK = 1024, FIRST_CAPACITY = 4096, SITES_PER_TASK = 1 << 14 };
+enum { PAIRS_PER_BATCH = 256 };
 
 typedef struct {
     int32_t a, b;
@@ -95,6 +96,22 @@ static af_status search_branch(void *data, int64_t task, int worker)
     return c.finder.interrupted ? AF_INTERRUPTED : c.status;
 }
 
+/* Rows fill from their ends. A batch's places are all found before any is written, since a load may
+ * have to wait for the address of each store before it. */
+static void place_batch(const site_pair *pairs, int64_t left, int32_t *ends, int32_t *columns)
+{
+    int64_t count = left < PAIRS_PER_BATCH ? left : PAIRS_PER_BATCH;
+    site_pair places[PAIRS_PER_BATCH];
+    for (int64_t i = 0; i < count; i++) {
+        places[i].a = --ends[pairs[i].a];
+        places[i].b = --ends[pairs[i].b];
+    }
+    for (int64_t i = 0; i < count; i++) {
+        columns[places[i].a] = pairs[i].b;
+        columns[places[i].b] = pairs[i].a;
+    }
+}
+
 /* Put each pair in both its sites' rows, unsorted. */
 static af_status spread_pairs(af_run *run, const pair_list *lists, int64_t list_count, int32_t n,
                               int32_t *indptr, int32_t **indices)
@@ -116,11 +133,8 @@ static af_status spread_pairs(af_run *run, const pair_list *lists, int64_t list_
     for (const pair_list *list = lists; list < lists + list_count; list++) {
         if (af_interrupted(run, 0))
             return AF_INTERRUPTED;
-        for (int64_t i = 0; i < list->count; i++) {
-            site_pair pair = list->pairs[i];
-            columns[--indptr[pair.a]] = pair.b;
-            columns[--indptr[pair.b]] = pair.a;
-        }
+        for (int64_t i = 0; i < list->count; i += PAIRS_PER_BATCH)
+            place_batch(list->pairs + i, list->count - i, indptr, columns);
     }
     return AF_OK;
 }
