@@ -90,8 +90,12 @@ static af_status read_decimals(void *data, int64_t first, int64_t end, int worke
     const reading *job = data;
     af_text text = job->text;
     double *numbers = job->numbers;
-    for (int64_t i = first; i < end; i++)
-        numbers[i] = short_decimal(job, text, job->starts[i]);
+    const int64_t *starts = job->starts;
+    /* In binary and row-standardised weights, most values repeat the one before. */
+    for (int64_t i = first; i < end; i++) {
+        bool repeats = i > first && af_same_word(text, starts[i - 1], starts[i]);
+        numbers[i] = repeats ? numbers[i - 1] : short_decimal(job, text, starts[i]);
+    }
     return AF_OK;
 }
 

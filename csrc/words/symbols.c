@@ -5,6 +5,7 @@
 
 #include "runtime/memory.h"
 #include "runtime/random.h"
+#include "runtime/ranges.h"
 
 enum { FIRST_SLOTS = 64, WORDS_PER_BATCH = 256, CHUNKS_PER_ROUND = 32 };
 
@@ -129,13 +130,9 @@ static int32_t *hashed_entry(scanner *s, word w)
             s->hashed++;
             return &found->entry;
         }
-        if (found->hash == w.key) {
-            /* It starts before this word, so that reading one byte more stays inside the text. */
-            const uint8_t *known = s->text.bytes + s->words->spellings[found->entry - 1];
-            size_t size = (size_t)(af_word_end(s->text, w.start) - w.start);
-            if (memcmp(known, s->text.bytes + w.start, size) == 0 && af_is_blank(known[size]))
-                return &found->entry;
-        }
+        if (found->hash == w.key &&
+            af_same_word(s->text, s->words->spellings[found->entry - 1], w.start))
+            return &found->entry;
     }
 }
 
@@ -238,4 +235,35 @@ af_status af_scan_words(af_run *run, af_text text, bool skip_last, af_words *wor
     af_free(s.by_number);
     af_free(s.slots);
     return status;
+}
+
+/* Links. */
+
+enum { LINES_PER_TASK = 1 << 16, AHEAD = 32 };
+
+typedef struct {
+    const int32_t *symbols, *positions;
+    int64_t width;
+    int32_t *rows, *columns;
+} link_table;
+
+static af_status place_links(void *data, int64_t first, int64_t end, int worker)
+{
+    (void)worker;
+    const link_table t = *(const link_table *)data;
+    for (int64_t line = first; line < end; line++) {
+        const int32_t *ends = t.symbols + line * t.width;
+        if (line + AHEAD < end)
+            __builtin_prefetch(t.positions + ends[AHEAD * t.width + 1]);
+        t.rows[line] = t.positions[ends[0]];
+        t.columns[line] = t.positions[ends[1]];
+    }
+    return AF_OK;
+}
+
+af_status af_link_ends(af_run *run, const int32_t *symbols, int64_t lines, int width,
+                       const int32_t *positions, int32_t *rows, int32_t *columns)
+{
+    link_table table = {symbols, positions, width, rows, columns};
+    return af_for_ranges(run, lines, LINES_PER_TASK, place_links, &table);
 }

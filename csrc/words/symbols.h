@@ -17,4 +17,8 @@ typedef struct {
 /* With `skip_last`, each line's last word gets the symbol -1: it is a value, not a name. */
 af_status af_scan_words(af_run *run, af_text text, bool skip_last, af_words *words);
 
+/* For lines of `width` symbols, write the positions of each line's first and second. */
+af_status af_link_ends(af_run *run, const int32_t *symbols, int64_t lines, int width,
+                       const int32_t *positions, int32_t *rows, int32_t *columns);
+
 #endif

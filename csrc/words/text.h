@@ -92,6 +92,18 @@ static inline int64_t af_word_end(af_text text, int64_t at)
     return at + __builtin_ctz(blanks);
 }
 
+static inline bool af_same_word(af_text text, int64_t one, int64_t other)
+{
+    for (;; one += 16, other += 16) {
+        af_bytes a = af_bytes_at(text, one), b = af_bytes_at(text, other);
+        uint32_t ends = af_bits_up_to(a, ' ') & af_bits_up_to(b, ' ');
+        /* They are the same if the first place where they end or differ is the end of both. */
+        uint32_t stops = ends | af_bits_of((af_bytes)(a != b));
+        if (stops)
+            return ends & stops & -stops;
+    }
+}
+
 /* Append the digits from `at` on to a number, which stops at UINT64_MAX. Return where they end. */
 static inline int64_t af_read_digits(af_text text, int64_t at, uint64_t *number)
 {

@@ -69,6 +69,12 @@ def test_a_word_is_a_number_if_python_says_so(word):
     assert repr(parsed([word]).item()) == repr(expected)
 
 
+def test_a_number_that_starts_like_the_one_before_is_read_afresh():
+    digits = "0.12345678901234567"
+    texts = [digits[:size] for size in (3, 3, 4, 3, 15, 16, 16, 17, 16, 19, 19)] + [digits + "e-1"]
+    assert parsed(texts).tolist() == list(map(float, texts))
+
+
 def test_decimals_are_rounded_correctly():
     rng = np.random.default_rng(0)
     texts = list(map(repr, (rng.normal(size=20_000) * 10 ** rng.uniform(-14, 20, 20_000)).tolist()))

@@ -45,6 +45,9 @@ cdef extern from "words/symbols.h" nogil:
     af_status af_count_words(af_run *, af_text, af_tally *)
     af_status af_word_starts(af_run *, af_text, const af_tally *, int64_t *)
     af_status af_scan_words(af_run *, af_text, c_bool, af_words *)
+    af_status af_link_ends(
+        af_run *, const int32_t *, int64_t, int, const int32_t *, int32_t *, int32_t *
+    )
     void af_blank_out(af_text, uint8_t, uint8_t, uint8_t *)
 
 cdef extern from "words/numbers.h" nogil:
@@ -137,6 +140,19 @@ def scan(data, bint skip_last):
     return symbols.base, line_starts.base, last_words.base, spellings.base[: words.symbol_count]
 
 
+def link_ends(const int32_t[:, ::1] table, const int32_t[::1] positions):
+    """Return the positions of the first and of the second symbol of each line."""
+    cdef int64_t lines = table.shape[0]
+    cdef int32_t[::1] rows = np.empty(lines, np.int32), columns = np.empty(lines, np.int32)
+    cdef Run run = Run(resolve_workers(None))
+    with nogil:
+        status = af_link_ends(
+            &run.c, &table[0, 0], lines, table.shape[1], &positions[0], &rows[0], &columns[0]
+        )
+    run.finish(status)
+    return rows.base, columns.base
+
+
 def blanked(data, uint8_t one, uint8_t other):
     """Return the text with a space for each of two bytes."""
     cdef af_text text = as_text(data)
@@ -201,9 +217,8 @@ def real_numbers(data, const int64_t[::1] starts, uint8_t decimal_mark):
         status = af_short_decimals(&run.c, text, &starts[0], count, decimal_mark, &numbers[0])
     run.finish(status)
     for i in range(count):
-        if i % WORDS_PER_POLL == 0:
-            PyErr_CheckSignals()
         if isnan(numbers[i]):
+            PyErr_CheckSignals()
             numbers[i] = any_decimal(text, starts[i], decimal_mark)
     return numbers.base
 

@@ -122,12 +122,14 @@ def inverse(order: Integers) -> Integers:
 
 def _runs(labels: Integers) -> Integers:
     """Return the first of each run of equal labels."""
-    return np.concatenate([labels[:1], labels[1:][labels[1:] != labels[:-1]]])
+    return np.concatenate([labels[:1], labels[1:][np.flatnonzero(labels[1:] != labels[:-1])]])
 
 
 def listed_order(origins: Integers, count: int) -> tuple[Integers, int]:
     """Order sites by their first links, and count those that have any. The rest come last."""
-    listed = _factorized(_runs(origins))[0]
+    listed = _runs(origins)
+    if np.bincount(listed).max(initial=0) > 1:
+        listed = _factorized(listed)[0]
     return np.append(listed, np.delete(np.arange(count), listed)), len(listed)
 
 
@@ -205,7 +207,7 @@ def from_columns(source: Any, target: Any, weights: Any, fault: Fault, is_adjace
     if is_new.any():
         labels = np.concatenate([labels, others[is_new]])
     ids, positions = table_order(labels, origins, is_adjacency)
-    rows, columns = positions[origins], positions[places][targets]
+    rows, columns = positions.take(origins), positions[places].take(targets)
     return table_parts(link_matrix(len(ids), rows, columns, values, fault), ids)
 
 

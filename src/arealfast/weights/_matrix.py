@@ -96,8 +96,11 @@ def pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
 
 def summed_links(n: int, rows: Integers, columns: Integers, values: Any) -> sparse.csr_array:
     """Add up links that come in any order. If that is the stored order, their arrays are shared."""
-    if np.all(rows[1:] >= rows[:-1]):
-        indptr = np.searchsorted(rows, np.arange(n + 1, dtype=rows.dtype)).astype(columns.dtype)
+    if len(rows) and np.all(rows[1:] >= rows[:-1]):
+        ends = np.flatnonzero(np.append(rows[1:] != rows[:-1], True))
+        indptr = np.zeros(n + 1, columns.dtype)
+        indptr[1:][rows[ends]] = ends + 1
+        np.maximum.accumulate(indptr, out=indptr)
         matrix = sparse.csr_array((values, columns, indptr), (n, n))
         if matrix.has_canonical_format:
             return matrix

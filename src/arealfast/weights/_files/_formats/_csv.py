@@ -161,7 +161,7 @@ def read(file: TextFile, ids: Any, held: str | None, power: float) -> Parts:
     body.merge_spellings(width)
     table = body.symbols.reshape(-1, width)
     labels, positions = table_order(_labels(body, layout), table[:, 0], "focal" in layout.names)
-    rows, columns = positions[table[:, 0]], positions[table[:, 1]]
+    rows, columns = words.link_ends(table, positions)
     if held == "distances":
         matrix = distance_weights(body, rows, columns, labels, len(labels), power)
     else:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from arealfast._data._ids import IdArray, describe_site
 from arealfast._errors import InputError, warn
+from arealfast._kernels import words
 from arealfast._spelling import positions_of
 from arealfast._types import Integers
 from arealfast.weights._edges import every_id, inverse, link_matrix, listed_order, with_island_links
@@ -108,8 +109,7 @@ def read(file: TextFile, ids: Any, held: str | None, power: float) -> Parts:
         body.merge_spellings(3)
     header = header or _header_of_links(body, ids)
     positions, ids = _place_sites(body, table[:, 0], header, ids)
-    positions = positions.astype(np.int32)
-    rows, columns = positions[table[:, 0]], positions[table[:, 1]]
+    rows, columns = words.link_ends(table, positions.astype(np.int32))
     if held == "distances":
         return Parts(distance_weights(body, rows, columns, ids, header.n, power), ids)
     matrix = link_matrix(header.n, rows, columns, body.values(), body.fault)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from arealfast._data._ids import checked_ids
+from arealfast._kernels import words
 from arealfast._types import Floats, Integers
 from arealfast.weights._edges import link_matrix
 from arealfast.weights._files._json_ids import decode_id, encode_ids
@@ -78,9 +79,8 @@ def _coordinate_entries(body: Body, n: int, is_pattern: bool) -> tuple[Integers,
     if (is_outside := (body.numbers < 1) | (body.numbers > n)).any():
         line = is_outside[table[:, :2]].any(axis=1).argmax()
         raise body.fault(line, f"rows and columns are numbered from 1 to {n}.")
-    places = (body.numbers - 1).astype(np.int32)
-    values = np.ones(len(table)) if is_pattern else body.values()
-    return places[table[:, 0]], places[table[:, 1]], values
+    rows, columns = words.link_ends(table, (body.numbers - 1).astype(np.int32))
+    return rows, columns, np.ones(len(table)) if is_pattern else body.values()
 
 
 def _array_entries(body: Body, n: int, symmetry: str) -> tuple[Integers, Integers, Floats]:
