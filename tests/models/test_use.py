@@ -88,8 +88,10 @@ def test_a_moving_average_with_no_interior_maximum_says_so():
 
 def test_lack_of_identification_is_reported():
     w = delaunay(600).standardize("row")
-    with pytest.warns(af.ArealWarning, match="not identified"):
+    # The ridge rho_ar = -rho_ma rises, by 4e-4 in deviance, all the way to a bound, which may warn.
+    with pytest.warns(af.ArealWarning) as caught:
         af.SARMA(*simulate(w), w).fit()
+    assert any("not identified" in str(each.message) for each in caught)
     with pytest.warns(af.ArealWarning, match="not identified"):
         af.SAR(Y, X, W, nugget=True).fit(fixed={"rho": 0})
 
