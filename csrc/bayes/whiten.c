@@ -67,8 +67,8 @@ static af_status visit_block(void *data, int64_t block, int worker)
             job->points ? scratch + af_vecchia_scratch((int)width) : job->weights + first * width;
         double *variances =
             job->points ? weights + AF_VECCHIA_BATCH * width : job->variances + first;
-        AF_DISPATCH(job->run, af_vecchia_batch)
-        (job->sets, job->correlation, first, count, scratch, weights, variances);
+        AF_DISPATCH(job->run, af_vecchia_batch)(job->sets, job->correlation, first, count, scratch,
+                                                weights, variances);
         for (int i = 0; job->points && i < count; i++)
             add_target(job->points, first + i, weights + i * width, variances[i],
                        variances + AF_VECCHIA_BATCH,
