@@ -32,8 +32,8 @@ static af_status absorb_rows(const tall_matrix *z, const af_block *blocks, const
         int rows = (int)(end - first < AF_PANEL_ROWS ? end - first : AF_PANEL_ROWS);
         const af_block *block = blocks;
         for (int64_t j = 0; j < z->columns; j += block++->width)
-            AF_DISPATCH(z->run, af_load_panel)
-        (block, first, rows, row_scale, panel + j * AF_PANEL_ROWS);
+            AF_DISPATCH(z->run, af_load_panel)(block, first, rows, row_scale,
+                                               panel + j * AF_PANEL_ROWS);
         AF_DISPATCH(z->run, af_absorb_panel)(z->shape, panel, z->reflections + worker * z->rank, r);
     }
     return AF_OK;

@@ -72,8 +72,8 @@ af_contour af_best_contour(const af_piece *piece, const af_heights *heights)
     for (int64_t first = 0; first < piece->count; first += INT16_MAX) {
         int64_t count = piece->count - first < INT16_MAX ? piece->count - first : INT16_MAX;
         af_heights below[AF_LEVELS];
-        AF_DISPATCH(piece->run, af_count_below)
-        (piece->sites + first, (int32_t)count, heights, levels, below);
+        AF_DISPATCH(piece->run, af_count_below)(piece->sites + first, (int32_t)count, heights,
+                                                levels, below);
         for (int level = 0; level < AF_LEVELS; level++)
             for (int lane = 0; lane < AF_HEIGHTS; lane++) {
                 own[level][lane] += below[level].own[lane];
