@@ -1,6 +1,7 @@
 """The same PySAL calls through arealfast.compat and through PySAL.
 
-Both sides get a libpysal `W` that is not yet standardised, so converting it is timed.
+Both sides get a libpysal `W` that is not yet standardised, so converting it is timed. The local
+statistics keep their draws, as by default, but `sim` is not read: ours makes it only then.
 """
 
 import importlib
@@ -121,7 +122,7 @@ WORKLOADS = [
     *(
         workload(
             f"local-{key}",
-            f"Seeded {name}{f', {side},' * bool(side)} with 999 kept permutations on Voronoi cells",
+            f"Seeded {name}{f', {side},' * bool(side)} with 999 permutations on Voronoi cells",
             *(partial(statistic, name, alternative=side), "esda", 10),
             peer_options={"packages": ["esda", "numba"], "warm_up": True},
             # Where a draw repeats a site's true neighbours, rounding decides the tie, in each tail.

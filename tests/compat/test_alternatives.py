@@ -1,6 +1,7 @@
 """`alternative=` of the local statistics, against its definition in exact arithmetic and esda."""
 
 import inspect
+import pickle
 import warnings
 from fractions import Fraction
 
@@ -133,3 +134,18 @@ def test_tails_that_cannot_fit_in_memory_are_refused(monkeypatch):
     monkeypatch.setattr("arealfast._resources.available_memory", lambda: 3e8)
     with pytest.raises(af.ArealError, match=r"59 neighbours.*one-sided"):
         esda.G_Local(Y, 1 - np.eye(60), "B", 250_000, keep_simulations=False, alternative="folded")
+
+
+@pytest.mark.parametrize("name", ["Moran_Local", "Moran_Local_BV", "G_Local"])
+def test_many_draws_are_made_when_read_from_the_data_as_it_was(name, monkeypatch):
+    (call, _, draws), options = CALLS[name], {"seed": 0, "alternative": "two-sided"}
+    early = call(esda, random_weights("compat"), **options)
+    monkeypatch.setattr("arealfast.compat.esda._conditional._MOST_DRAWS_MADE_UNASKED", 0)
+    late = call(esda, random_weights("compat"), **options)
+    assert "sim" not in vars(late)
+    assert_same_attributes(pickle.loads(pickle.dumps(late)), early, skip=["w"], rtol=1e-13)
+    late.w.sparse.data[:] = 1
+    for values in {"z", "zy", "y"} & vars(late).keys():
+        getattr(late, values)[:] = 0
+    np.testing.assert_array_equal(getattr(late, draws), early.sim.T)
+    assert not hasattr(call(esda, random_weights("compat"), permutations=0), "sim")

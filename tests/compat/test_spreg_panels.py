@@ -167,6 +167,7 @@ def test_random_effects_without_variance_give_the_pooled_fit(name):
         (Y[:N], X[:N], "T > 1"),
         (Y.reshape(T, N).T, X[:N], "no panel"),
         (Y, np.column_stack([X, TABLE["site"] / 7]), "Time-invariant.*'var_3'"),
+        (Y, np.column_stack([X, X[:, 0] + TABLE["site"]]), "var_3.*var_1|var_1.*var_3"),
         (np.ma.masked_greater(Y, 3), X, "NaN"),
         (Y, np.ma.masked_greater(X, 1), "NaN"),
     ],
@@ -174,3 +175,8 @@ def test_random_effects_without_variance_give_the_pooled_fit(name):
 def test_what_is_no_panel_is_refused(y, x, message):
     with pytest.raises(af.ArealError, match=message):
         spreg.ML_LagFE(y, x, W)
+
+
+def test_latex_is_left_to_spreg():
+    fit = spreg.ML_ErrorFE(Y, X, W, latex=True)
+    assert isinstance(fit, spreg.ML_ErrorFE) and "tabular" in fit.summary

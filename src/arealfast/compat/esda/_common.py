@@ -1,5 +1,6 @@
 """What esda's statistics share."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -90,7 +91,8 @@ def rates(e: Any, b: Any, adjusted: bool) -> Floats:
         raise InputError(f"b is {base[site]:g} at site {site}. A rate needs a positive base.")
     if not adjusted:
         return events / base
-    overall = events.sum() / base.sum()
+    if (overall := events.sum() / base.sum()) <= 0:
+        raise InputError(f"e sums to {events.sum():g}. An adjusted rate needs some events.")
     excess = events / base - overall
     between = np.average(excess**2, weights=base) - overall / base.mean()
     variance = between + overall / base
@@ -123,9 +125,25 @@ def set_global_draws(result: Any, letter: str, observed: float, draws: Floats) -
     set_spread(result, letter, observed, draws.mean(), draws.std())
 
 
-def set_local_draws(result: Any, letter: str, observed: Floats, test: Conditional) -> None:
-    assert test.draws is not None
-    result.sim = test.draws.T
+class DeferredDraws:
+    """Makes a large array of draws only when it is read."""
+
+    _simulate: Callable[..., Any]
+
+    @cached_property
+    def sim(self) -> Any:
+        """The statistics of the permutations, as (permutations, n)."""
+        return self._simulate(keep=True).draws.T
+
+
+def set_local_draws(
+    result: Any, letter: str, name: str, observed: Floats, test: Conditional
+) -> None:
+    """Set `sim`, its transpose under `name`, and their summaries."""
+    if test.draws is None:
+        result._simulate = test.simulate
+    else:
+        vars(result).update({name: test.draws, "sim": test.draws.T})
     set_spread(result, letter, observed, test.mean, test.sd)
 
 

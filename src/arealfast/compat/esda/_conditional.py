@@ -2,7 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from arealfast.explore._sums._conditional import SiteSums, conditional_sums, spl
 from arealfast.explore._sums._replay import replayed_table
 
 _SEED_RANGE = (12345, 12345000)
+# Filling a larger array takes longer than the whole test, and few scripts read it.
+_MOST_DRAWS_MADE_UNASKED = 2**23
 _RULES = {"two-sided": permute.EQUAL_TAILS, "folded": permute.FAR_FROM_MEAN}
 IS_RECENT_ESDA = has_argument(twin("esda.moran", "Moran_Local"), "alternative")
 """Whether esda 2.10 or later is installed."""
@@ -39,6 +43,8 @@ class Conditional:
     sd: Floats
     draws: Floats | None
     """(n, permutations), where kept."""
+    simulate: Callable[..., SiteSums] | None
+    """Where the draws are deferred, this makes them when called with ``keep=True``."""
 
 
 def directed_pvalue(at_least: Any, at_most: Any, permutations: int) -> Any:
@@ -91,38 +97,45 @@ def _pvalues(sums: SiteSums, factors: Floats, permutations: int, alternative: st
     return np.where(factors == 0, 1, p)
 
 
+def _sums(
+    links: sparse.csr_array, form: int, z: Floats, table: Any, statistic: Any, **options: Any
+) -> SiteSums:
+    if options["keep"]:
+        require_memory(8.0 * len(z) * len(table), "The draws", "Pass keep_simulations=False.")
+    workers = resolve_workers(None)
+    return conditional_sums(
+        links, form, z, len(table), table, workers, statistic=statistic, **options
+    )
+
+
 def conditional_test(
-    z: Floats, matrix: sparse.csr_array, form: int, factors: Floats, settings: Settings
+    z: Floats,
+    matrix: sparse.csr_array,
+    form: int,
+    factors: Floats,
+    settings: Settings,
+    may_defer: bool = False,
 ) -> Conditional:
     """Test `factors` times each site's sum over its links, in the kernel's `form`."""
     permutations, keep, seed, island_weight, alternative = settings
     n, alternative = len(z), _checked_alternative(alternative)
     links, diagonal = split_diagonal(matrix)
-    if keep:
-        require_memory(8.0 * n * permutations, "The draws", "Pass keep_simulations=False.")
     is_island = np.diff(links.indptr) == 0
     table = _table(n, int(np.diff(links.indptr).max()), permutations, seed)
     if finite_number(island_weight, "island_weight"):
         # A self-link makes an island draw one neighbour, against an observed sum of zero.
         links = _with_self_links(links, np.flatnonzero(is_island), island_weight)
     offsets = factors * diagonal * z if form == permute.LINEAR else np.zeros(n)
-    sums = conditional_sums(
-        links,
-        form,
-        z,
-        permutations,
-        table,
-        resolve_workers(None),
-        statistic=(offsets, factors),
-        keep=keep,
-        with_moments=keep,
-        rule=_RULES.get(alternative, permute.NO_RULE),
-    )
+    # Copies, since the caller may edit the data or the weights before reading deferred draws.
+    simulate = partial(_sums, links.copy(), form, z.copy(), table, (offsets, factors))
+    is_deferred = keep and may_defer and n * permutations > _MOST_DRAWS_MADE_UNASKED
+    rule = _RULES.get(alternative, permute.NO_RULE)
+    sums = simulate(keep=keep and not is_deferred, with_moments=keep, rule=rule)
     p = _pvalues(sums, factors, permutations, alternative)
     if not island_weight:
         p[is_island] = np.nan
     mean, sd = offsets + factors * sums.mean, np.abs(factors) * np.sqrt(sums.variance)
-    return Conditional(p, mean, sd, sums.draws)
+    return Conditional(p, mean, sd, sums.draws, simulate if is_deferred else None)
 
 
 def _with_self_links(links: sparse.csr_array, sites: Integers, weight: float) -> sparse.csr_array:

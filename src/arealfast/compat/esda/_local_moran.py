@@ -1,5 +1,6 @@
 """Local Moran statistics."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,16 +45,18 @@ def _simulate(
     result: Any, own: Floats, others: Floats, matrix: sparse.csr_array, settings: Settings
 ) -> None:
     factors = own * (result.n_1 / result.den)
-    test = conditional_test(others, matrix, permute.LINEAR, factors, settings)
-    result.p_sim, result.rlisas = test.p, test.draws
+    may_defer = isinstance(result, common.DeferredDraws)
+    test = conditional_test(others, matrix, permute.LINEAR, factors, settings, may_defer)
     if settings.keep_simulations:
-        common.set_local_draws(result, "I", result.Is, test)
+        result.p_sim = test.p
+        common.set_local_draws(result, "I", "rlisas", result.Is, test)
     else:
-        result.p_sim, result.sim = np.float32(test.p), None
+        result.p_sim, result.rlisas, result.sim = np.float32(test.p), None, None
         common.set_spread(result, "I", np.nan, np.nan, np.nan)
 
 
-class _Clusters:
+class _Clusters(common.DeferredDraws):
+    rlisas = cached_property(lambda self: self.sim.T)
     _statistic = property(lambda self: self.Is)
 
     def get_cluster_labels(self: Any, crit_value: float = 0.05) -> Any:

@@ -1,5 +1,6 @@
 """Getis and Ord's G, global and local."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ def _observe(result: Any, y: Floats, matrix: sparse.csr_array) -> Floats:
     return totals
 
 
-class G_Local(ByColumn, _LocalBase):
+class G_Local(ByColumn, common.DeferredDraws, _LocalBase):
     """Local G and G*, as ``esda.G_Local``, with a variance that holds for any weights."""
 
     def __init__(
@@ -129,13 +130,17 @@ class G_Local(ByColumn, _LocalBase):
         if not count:
             return
         settings = Settings(count, keep_simulations, seed, island_weight, alternative)
-        test = conditional_test(y, matrix, permute.LINEAR, 1 / totals, settings)
-        self.p_sim, self.rGs = test.p.astype(np.float32), test.draws
+        may_defer = isinstance(self, common.DeferredDraws)
+        test = conditional_test(y, matrix, permute.LINEAR, 1 / totals, settings, may_defer)
+        self.p_sim = test.p.astype(np.float32)
         if keep_simulations:
-            common.set_local_draws(self, "G", self.Gs, test)
+            common.set_local_draws(self, "G", "rGs", self.Gs, test)
+        else:
+            self.rGs = None
 
     def calc(self) -> None:
         """Compute `Gs` and its moments again, from `y` and `w` as they are now."""
         _observe(self, common.varying_values(self.y, self.n), as_weights(self.w)._matrix)
 
+    rGs: Any = cached_property(lambda self: self.sim.T)
     _statistic = property(lambda self: self.Gs)

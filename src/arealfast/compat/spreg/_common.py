@@ -13,6 +13,7 @@ from arealfast._errors import InputError, warn
 from arealfast._extras import is_instance, require
 from arealfast._summary import Summary, Table
 from arealfast._types import Floats, Integers
+from arealfast.compat._pysal import has_argument
 from arealfast.compat._twins import fall_through
 from arealfast.compat.weights._convert import as_pysal, as_weights
 from arealfast.weights import Weights
@@ -54,6 +55,8 @@ def left_to_spreg(instance: Any, base: Any, arguments: dict[str, Any]) -> bool:
                 read_values(arguments[name], name)
         if isinstance(arguments["w"], Weights):
             arguments["w"] = as_pysal(arguments["w"])
+        if not (has_argument(base, "time_effects") or arguments.get("time_effects")):
+            arguments.pop("time_effects", None)
         fall_through(instance, base, wanted[0], **arguments, **extra)
     elif extra:
         warn(f"{', '.join(extra)} has no effect on {base.__name__} without regimes. Remove it.")

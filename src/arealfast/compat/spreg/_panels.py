@@ -17,6 +17,8 @@ from arealfast.compat.spreg._ml import (
     impact_methods,
     joint_covariance,
 )
+from arealfast.linalg import triangular_factor
+from arealfast.models._rank import require_full_rank
 from arealfast.weights import Weights
 
 # What is left of a column that is constant in time, over its size, once its means are taken out.
@@ -59,6 +61,8 @@ class _Panel(MaximumLikelihood):
         self.title += " WITH SLX" * bool(self.slx_lags) + " WITH TIME EFFECTS" * bool(dummies)
         if effects == "site":
             self._require_variation()
+        columns = [self._demeaned(c, phi=effects == "random") for c in (self.x, self.y)]
+        require_full_rank(triangular_factor(columns), self.name_x)
         return model(self.y.ravel(), self.x, w, site=site, time=period, effects=effects).fit(), w
 
     def _read_panel(self, arguments: dict[str, Any], n: int, has_constant: bool) -> None:
