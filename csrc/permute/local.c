@@ -97,7 +97,7 @@ static member observe_site(const af_local_test *test, int64_t site)
         double weight = links->weights[link], other = test->values[links->indices[link]];
         if (test->form == AF_DIFFERENCE) {
             sum += weight * ((own - other) * (own - other));
-            magnitude += fabs(weight * (own - other)) * (fabs(own) + fabs(other));
+            magnitude += fabs(weight * (own - other)) * (fabs(own) + fabs(other) + test->spread);
         } else {
             sum += weight * other;
             magnitude += fabs(weight) * (fabs(other) + test->spread);

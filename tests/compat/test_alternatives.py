@@ -149,3 +149,23 @@ def test_many_draws_are_made_when_read_from_the_data_as_it_was(name, monkeypatch
         getattr(late, values)[:] = 0
     np.testing.assert_array_equal(getattr(late, draws), early.sim.T)
     assert not hasattr(call(esda, random_weights("compat"), permutations=0), "sim")
+
+
+@pytest.mark.parametrize(("step", "offset"), [(0.1, 1e4), (0.01, -3e5), (1, 1e13)])
+def test_ties_survive_the_rounding_of_data_with_a_large_offset(step, offset):
+    counts = np.random.default_rng(3).permutation([0, 1, 2] * 5 + [1])
+    w, native = weights.lat2W(4, 4), af.Weights.lattice((4, 4))
+
+    def pvalues(y):
+        np.random.seed(1)  # noqa: NPY002
+        found = [test(y, w).p_sim for test in (esda.Moran, esda.Geary)]
+        found += [esda.Moran_BV(counts, y, w).p_sim]
+        found += [
+            test(y, native, rng=1).pvalue_permutation for test in (af.local_moran, af.local_geary)
+        ]
+        for side in ALTERNATIVES:
+            found += [esda.Moran_Local(y, w, alternative=side).p_sim]
+            found += [esda.Geary_Local(w, alternative=side).fit(y).p_sim]
+        return np.hstack(found)
+
+    np.testing.assert_array_equal(pvalues(np.round(step * counts + offset, 2)), pvalues(counts))

@@ -16,6 +16,7 @@ from arealfast.compat.weights._convert import as_weights, is_graph, transformed
 from arealfast.compat.weights._links import Links
 from arealfast.compat.weights.weights import W
 from arealfast.explore._global._statistics import MORAN, Statistic
+from arealfast.explore._sums._conditional import grain_of
 from arealfast.explore._sums._moments import TIE, GraphSums, normal_kurtosis
 from arealfast.explore._sums._pairs import Pairs
 from arealfast.explore._sums._replay import replayed_sums
@@ -82,6 +83,11 @@ def standardized(values: Floats) -> Floats:
     return (values - values.mean()) / values.std()
 
 
+def grain(values: Any) -> float:
+    values = np.asarray(values, np.float64)
+    return grain_of(values, values.std())
+
+
 def rates(e: Any, b: Any, adjusted: bool) -> Floats:
     """Return e / b, or if `adjusted` its empirical Bayes standardization (Assunção and Reis)."""
     events = finite_values(e, None, "e")
@@ -118,8 +124,10 @@ def set_spread(result: Any, letter: str, observed: Any, mean: Any, sd: Any) -> N
     vars(result).update(zip(names, (mean, sd, sd * sd, z, tail(z)), strict=True))
 
 
-def set_global_draws(result: Any, letter: str, observed: float, draws: Floats) -> None:
-    rounding = TIE * max(np.abs(draws).max(), abs(observed))
+def set_global_draws(
+    result: Any, letter: str, observed: float, draws: Floats, grain: float = 0
+) -> None:
+    rounding = TIE * max(np.abs(draws).max(), abs(observed)) + grain
     tails = np.sum(draws >= observed - rounding), np.sum(draws <= observed + rounding)
     result.sim, result.p_sim = draws, directed_pvalue(*tails, len(draws))
     set_spread(result, letter, observed, draws.mean(), draws.std())

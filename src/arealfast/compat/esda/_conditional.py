@@ -114,6 +114,7 @@ def conditional_test(
     form: int,
     factors: Floats,
     settings: Settings,
+    grain: float = 0,
     may_defer: bool = False,
 ) -> Conditional:
     """Test `factors` times each site's sum over its links, in the kernel's `form`."""
@@ -130,7 +131,7 @@ def conditional_test(
     simulate = partial(_sums, links.copy(), form, z.copy(), table, (offsets, factors))
     is_deferred = keep and may_defer and n * permutations > _MOST_DRAWS_MADE_UNASKED
     rule = _RULES.get(alternative, permute.NO_RULE)
-    sums = simulate(keep=keep and not is_deferred, with_moments=keep, rule=rule)
+    sums = simulate(keep=keep and not is_deferred, with_moments=keep, rule=rule, grain=grain)
     p = _pvalues(sums, factors, permutations, alternative)
     if not island_weight:
         p[is_island] = np.nan

@@ -38,10 +38,16 @@ class Estimator:
 
 
 def simulated(
-    model: Any, z: Floats, matrix: sparse.csr_array, form: int, factors: Floats, permutations: int
+    model: Any,
+    z: Floats,
+    matrix: sparse.csr_array,
+    form: int,
+    factors: Floats,
+    permutations: int,
+    grain: float = 0,
 ) -> tuple[Any, Floats | None]:
     """Return the p-values and the draws of a conditional test under a model's present settings."""
     chosen = model.keep_simulations, model.seed, model.island_weight
     settings = Settings(permutations, *chosen, getattr(model, "alternative", None))
-    test = conditional_test(z, matrix, form, factors, settings)
+    test = conditional_test(z, matrix, form, factors, settings, grain)
     return test.p.astype(np.float32), test.draws

@@ -44,9 +44,11 @@ def _observe(result: Any, own: Floats, lag: Floats, geoda_quads: bool) -> None:
 def _simulate(
     result: Any, own: Floats, others: Floats, matrix: sparse.csr_array, settings: Settings
 ) -> None:
-    factors = own * (result.n_1 / result.den)
+    is_at_mean = np.abs(own) < common.grain(result.y if own is others else result.x)
+    factors = np.where(is_at_mean, 0, own * (result.n_1 / result.den))
+    grain = common.grain(result.y)
     may_defer = isinstance(result, common.DeferredDraws)
-    test = conditional_test(others, matrix, permute.LINEAR, factors, settings, may_defer)
+    test = conditional_test(others, matrix, permute.LINEAR, factors, settings, grain, may_defer)
     if settings.keep_simulations:
         result.p_sim = test.p
         common.set_local_draws(result, "I", "rlisas", result.Is, test)

@@ -35,7 +35,11 @@ def _with_results(
     """Run `cls` for each of `calls`, which are columns and options. Fill the table in last."""
     # esda 2.9 deprecates all but Moran's, and 2.10 deprecates those and drops the rest.
     if IS_RECENT_ESDA or (installed("esda") and not cls.__name__.startswith("Moran")):
-        message = "The `.by_col()` methods are deprecated in esda. Call the class on each column."
+        # Scripts filter this by its first sentence.
+        message = (
+            "The `.by_col()` methods are deprecated and will be removed in a future version of "
+            "`esda`. Call the class on each column."
+        )
         warnings.warn(message, FutureWarning, stacklevel=3)
     w, rates, added = _attached_weights(df) if w is None else w, {}, {}
     wanted = [*(outvals or ()), *[f"p_{pvalue.lower()}"] * bool(pvalue)]

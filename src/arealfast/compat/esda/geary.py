@@ -31,6 +31,6 @@ class Geary(ByColumn, common.OnGraph, _Base):
         self.z_norm, self.z_rand = scores
         self.p_norm, self.p_rand = common.tail(scores)
         if count:
-            common.set_global_draws(self, "C", self.C, test.draws(count))
+            common.set_global_draws(self, "C", self.C, test.draws(count), common.grain(y))
 
     _statistic = property(lambda self: self.C)

@@ -51,7 +51,7 @@ class Geary_Local(Estimator, _Base):
         self.localG = np.bincount(rows, matrix.data * (z[rows] - z[matrix.indices]) ** 2, len(z))
         if count:
             self.p_sim, self.rlocalG = simulated(
-                self, z, matrix, permute.DIFFERENCE, np.ones(len(z)), count
+                self, z, matrix, permute.DIFFERENCE, np.ones(len(z)), count, common.grain(x)
             )
         if self.labels:
             excess = self.localG - self.localG.mean()

@@ -131,7 +131,9 @@ class G_Local(ByColumn, common.DeferredDraws, _LocalBase):
             return
         settings = Settings(count, keep_simulations, seed, island_weight, alternative)
         may_defer = isinstance(self, common.DeferredDraws)
-        test = conditional_test(y, matrix, permute.LINEAR, 1 / totals, settings, may_defer)
+        test = conditional_test(
+            y, matrix, permute.LINEAR, 1 / totals, settings, may_defer=may_defer
+        )
         self.p_sim = test.p.astype(np.float32)
         if keep_simulations:
             common.set_local_draws(self, "G", "rGs", self.Gs, test)

@@ -45,7 +45,7 @@ class Moran(ByColumn, OnGraph, _MoranBase):
         self.z_norm, self.z_rand = scores
         self.p_norm, self.p_rand = (2 if two_tailed else 1) * common.tail(scores)
         if count:
-            common.set_global_draws(self, "I", self.I, test.draws(count))
+            common.set_global_draws(self, "I", self.I, test.draws(count), common.grain(y))
 
     _statistic = property(lambda self: self.I)
 
@@ -86,6 +86,8 @@ class Moran_BV(ByPair, OnGraph, _BivariateBase):
         self.I = factor * self.num
         if count:
             draws = replayed_dots(pulled, self.zy, count, np.random)
-            common.set_global_draws(self, "I", self.I, factor * draws)
+            common.set_global_draws(
+                self, "I", self.I, factor * draws, common.grain(x) + common.grain(y)
+            )
 
     _statistic = property(lambda self: self.I)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from arealfast._types import Floats, Integers
 from arealfast.explore._calls._sample import Sample
-from arealfast.explore._sums._conditional import split_diagonal
+from arealfast.explore._sums._conditional import grain_of, split_diagonal
 from arealfast.explore._sums._groups import Groups
 from arealfast.explore._sums._moments import TIE, over, standardized, unless_rounding
 from arealfast.explore._sums._pairs import unit_scale
@@ -34,7 +34,7 @@ class Scores:
         z, deviation = standardized(y, groups)
         spread = np.sqrt(groups.means(z * z)) if groups.count > 1 else np.ones(1)
         u = over(z, spread)
-        u[np.abs(u) < TIE / 100] = 0
+        u[np.abs(u) < max(TIE / 100, grain_of(y, deviation))] = 0
         return cls(y, u, spread, deviation)
 
     @cached_property

@@ -12,7 +12,7 @@ from arealfast.explore._calls._batches import Found
 from arealfast.explore._calls._options import Options
 from arealfast.explore._calls._sample import Sample
 from arealfast.explore._local._neighborhoods import Neighborhoods, without_replacement
-from arealfast.explore._sums._conditional import conditional_sums
+from arealfast.explore._sums._conditional import conditional_sums, grain_of
 from arealfast.explore._sums._moments import over
 
 
@@ -115,6 +115,7 @@ def local_test(
         workers,
         groups=sample.groups,
         statistic=(offset, factor),
+        grain=grain_of(sites.neighbors.y, sites.neighbors.deviation),
         keep=keep_simulations,
         advance=advance,
     )

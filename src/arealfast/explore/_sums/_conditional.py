@@ -12,9 +12,20 @@ from arealfast._progress import Advance
 from arealfast._resources import require_memory
 from arealfast._types import Floats
 from arealfast.explore._sums._groups import Groups
+from arealfast.explore._sums._moments import TIE
 from arealfast.explore._sums._pairs import unit_scale, useful_workers
 
 _SCRATCH_BYTES_PER_DRAWN_VALUE, _FEWEST_DRAWS_AT_ONCE = 25, 16
+_COARSEST_GRAIN = 1e-8
+
+
+def grain_of(values: Floats, sd: float) -> float:
+    """Bound the rounding that values such as 10000.1 bring into a sum of their standard scores.
+
+    The cap keeps large whole numbers, which are exact, from tying with their neighbours.
+    """
+    rounding = 8 * np.finfo(float).eps * np.abs(values).max()
+    return float(rounding / sd) if rounding < _COARSEST_GRAIN * sd else _COARSEST_GRAIN
 
 
 def split_diagonal(matrix: Any) -> tuple[sparse.csr_array, Floats]:
@@ -54,6 +65,7 @@ def conditional_sums(
     *,
     groups: Groups | None = None,
     statistic: tuple[Any, Any] = (0, 1),
+    grain: float = 0,
     keep: bool = False,
     with_moments: bool = False,
     rule: int = permute.NO_RULE,
@@ -63,7 +75,8 @@ def conditional_sums(
 
     `links` is float64 CSR with int32 indices. `source` is the key of our streams or a table, as
     csrc/permute/local.h describes. `statistic` is (offsets, factors), each a number or one per
-    site: with `keep`, `draws` is (n, permutations) of offset + factor * sum.
+    site: with `keep`, `draws` is (n, permutations) of offset + factor * sum. Values within about
+    `grain` of each other tie.
     """
     n, widest = len(values), int(np.diff(links.indptr).max())
     key, table = (source, None) if isinstance(source, int) else (0, source)
@@ -72,7 +85,7 @@ def conditional_sums(
         offsets, factors = (np.broadcast_to(part, n).astype(np.float64) for part in statistic)
     draws = np.empty((n, permutations)) if keep else None
     scale = unit_scale(values)
-    spread = float(np.std(values * scale)) / scale
+    spread = float(np.std(values * scale)) / scale + grain / TIE
     steps = (links.nnz + n) * (1 + permutations // 4)
     drawn = widest * (permutations if rule else _FEWEST_DRAWS_AT_ONCE)
     scratch = 4 * n + _SCRATCH_BYTES_PER_DRAWN_VALUE * drawn
