@@ -161,7 +161,7 @@ class RandomError(_Panel, ErrorModel):
         self._set_estimates(fit, [self.lam, variance], self.vm1)
 
     @cached_property
-    def e_filtered(self) -> Floats:
+    def e_filtered(self) -> Floats:  # type: ignore[override]
         """Independent residuals: the filter within sites, and a symmetric root on their means."""
         within, whitened = self._demeaned(self.u), self._fit.resid_whitened[:, None]
         means = whitened - self._demeaned(whitened)
