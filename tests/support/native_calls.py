@@ -236,7 +236,10 @@ def replayed_permutations(n):
     from arealfast.compat import esda
 
     w, y = irregular(n), response(n)[0]
-    return lambda workers: [esda.Moran_Local(y, w, permutations=399, seed=1).z_sim]
+    return lambda workers: [
+        getattr(esda.Moran_Local(y, w, permutations=399, seed=1, alternative=side), name)
+        for side, name in (("directed", "z_sim"), ("two-sided", "p_sim"), ("folded", "p_sim"))
+    ]
 
 
 # Factorisations
