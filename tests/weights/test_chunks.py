@@ -1,6 +1,7 @@
 """Text that is long enough to be read in many chunks, on several threads."""
 
 import re
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -63,3 +64,10 @@ def test_links_in_their_stored_order_are_still_copied():
     w = af.Weights.from_edges([0, 1, 2], target, weights)
     target[:], weights[:] = 0, 0
     assert w.sparse.toarray().tolist() == [[0, 2, 0], [0, 0, 3], [4, 0, 0]]
+
+
+def test_a_double_written_out_exactly_reads_as_itself(tmp_path):
+    weights = [0.1, 3e-200, 5e-324]
+    lines = [f"{i} {i + 1} {Decimal(weight):f}" for i, weight in enumerate(weights)]
+    (path := tmp_path / "exact.gwt").write_text("\n".join(["0 4 map id", *lines]))
+    assert af.Weights.read(path, values="weights").sparse.data.tolist() == weights

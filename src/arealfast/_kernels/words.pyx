@@ -74,7 +74,7 @@ cdef extern from "words/records.h" nogil:
 
 cdef enum:
     CHUNK_SIZE = 65536
-    LONGEST_NUMBER = 400
+    LONGEST_NUMBER = 1100  # any double, written out exactly
     WORDS_PER_POLL = 65536
 
 
