@@ -15,7 +15,8 @@ def _show(title: str, *results: object) -> None:
 
 def _north_carolina() -> None:
     counties = af.datasets.nc_sids().set_index("NAME")
-    w = af.Weights.contiguity(counties).standardize("row")
+    touching = af.Weights.contiguity(counties)
+    w = touching.standardize("row")
     _show("Sudden infant deaths in North Carolina, 1974-78. Counties that touch are neighbours.", w)
 
     rate = counties["sids_ft"]
@@ -26,7 +27,7 @@ def _north_carolina() -> None:
 
     deaths, births = counties["SID74"], counties["BIR74"]
     expected = births * deaths.sum() / births.sum()
-    fit = af.Leroux(deaths, None, w, family="poisson", offset=np.log(expected)).fit()
+    fit = af.Leroux(deaths, None, touching, family="poisson", offset=np.log(expected)).fit()
     assert isinstance(fit, af.LatentFit)
     raised = counties.index[fit.risk().exceedance(1) > 0.975]
     _show(
