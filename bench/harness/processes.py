@@ -1,5 +1,6 @@
 """Runs one contender in a process of its own, under caps on time and memory."""
 
+import argparse
 import contextlib
 import json
 import os
@@ -11,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +34,14 @@ class Settings:
     show_crashes: bool = True
 
 
+def _amount(zero_allowed, text):
+    with contextlib.suppress(ValueError):
+        if 0 < float(text) < 1e9 or (zero_allowed and float(text) == 0):
+            return float(text)
+    least = "0 or more" if zero_allowed else "above 0"
+    raise argparse.ArgumentTypeError(f"give a finite number, {least}, in place of {text!r}")
+
+
 def add_cap_options(parser, defaults):
     for option, default, text in [
         ("--timeout", defaults.timeout, "seconds for each process"),
@@ -39,7 +49,10 @@ def add_cap_options(parser, defaults):
         ("--repeat-seconds", defaults.repeat_seconds, "how long to go on repeating"),
     ]:
         parser.add_argument(
-            option, type=float, default=default, help=f"{text} (default {default:g})"
+            option,
+            type=partial(_amount, option == "--repeat-seconds"),
+            default=default,
+            help=f"{text} (default {default:g})",
         )
 
 

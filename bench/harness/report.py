@@ -55,7 +55,13 @@ def _rows(case):
     for name, measurement in case["measurements"].items():
         start, comparison = [case["workload"], f"{case['size']:,}", name], comparisons.get(name)
         if measurement["status"] != "ok":
-            yield [*start, measurement["status"], "", measurement["detail"]]
+            status, detail = measurement["status"], measurement["detail"]
+            yield [
+                *start,
+                status,
+                "",
+                f"{detail} is not installed" if status == "missing" else detail,
+            ]
             continue
         ratio = remark = ""
         if comparison and comparison["ratio"]:
@@ -97,4 +103,6 @@ def conditions(cases):
         for package, version in measurement.get("versions", {}).items()
     }
     lines = [f"Measured on {' and '.join(sorted(days))}: {on}." for on, days in dates.items()]
-    return "\n".join([*lines, f"Versions: {', '.join(sorted(versions, key=str.lower))}."])
+    if versions:
+        lines.append(f"Versions: {', '.join(sorted(versions, key=str.lower))}.")
+    return "\n".join(lines)

@@ -88,7 +88,7 @@ def conclusions(cases):
     for case in cases:
         ours, name = case["measurements"][case["ours"]], case["description"]
         if ours["status"] != "ok":
-            lines.append(f"{name}: arealfast has no result ({ours['status']}).")
+            lines.append(f"{name}: arealfast has no result ({ours['status']}: {ours['detail']}).")
             sound = False
             continue
         shown = [
@@ -133,9 +133,9 @@ def _as_options(message):
 
 
 def _require_place_for_results(path):
-    if not os.access(path.parent, os.W_OK):
+    if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
         raise af.ArealError(f"--out: there is no folder {path.parent} to write in.")
-    if path.exists() and not path.read_bytes().startswith(b'{"cases"'):
+    if path.is_dir() or (path.exists() and not path.read_bytes().startswith(b'{"cases"')):
         raise af.ArealError(f"--out: {path} holds something other than results. Choose a new name.")
 
 

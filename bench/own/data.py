@@ -120,6 +120,11 @@ def read_graph(path, values, table, key, say):
         ids = ids.str.strip() if pd.api.types.is_string_dtype(ids) else ids
         if w.ids is None:
             raise af.ArealError(f"--id: {path} has no ids. Leave --id out to match sites by order.")
+        if len(blank := np.flatnonzero(ids.isna() | (ids == ""))):
+            raise af.ArealError(
+                f"--id: {key!r} is blank in {_counted(len(blank), 'row')}, the first of them row "
+                f"{blank[0] + 1:,}. Fill in the ids, or remove those rows."
+            )
         if len(repeated := ids[ids.duplicated()]):
             raise af.ArealError(
                 f"--id: {key!r} has {str(repeated.iloc[0])!r} more than once. "

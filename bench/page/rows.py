@@ -82,8 +82,10 @@ TABLES = {
     "weights": [
         Row("contiguity", 1_000_000, "Queen contiguity, a million polygons"),
         Row("knn-clustered", 1_000_000, "8 nearest neighbours, a million clustered points"),
-        Row("read-gal", 1_000_000, "Reading a GAL file of a million sites"),
-        Row("read-parquet", 1_000_000, "Reading a Parquet file of a million sites"),
+        *(
+            Row(f"read-{kind.lower()}", 1_000_000, f"Reading a million sites from {kind}")
+            for kind in ("GAL", "GWT", "CSV", "Parquet", "SWM", "INLA", "BUGS", "MTX", "NPZ")
+        ),
     ],
     "fields": [
         Row("logdet", 1000, "One more log-determinant, rho = 0.7", without=("CHOLMOD",)),
@@ -96,7 +98,10 @@ TABLES = {
         Row("pysal-moran", 100_000, "`Moran`, the same"),
         Row("pysal-local-moran", 100_000, "`Moran_Local`, the same"),
         Row("pysal-local-moran-two-sided", 100_000, '`Moran_Local(alternative="two-sided")`'),
+        Row("pysal-local-moran-bv", 100_000, "`Moran_Local_BV`, 100,000 polygons"),
+        Row("pysal-local-moran-rate", 100_000, "`Moran_Local_Rate`, 100,000 polygons"),
         Row("pysal-ml-error", 100, '`ML_Error(method="LU")`, grid of 10,000 cells'),
+        Row("pysal-ml-lagfe", 3000, "`ML_LagFE`, 3,000 sites in 10 periods"),
         Row("pysal-ml-lagre", 3000, "`ML_LagRE`, 3,000 sites in 10 periods"),
     ],
     "bayes": [

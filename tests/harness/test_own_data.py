@@ -60,6 +60,9 @@ def test_a_shuffled_table_meets_its_weights_by_id(counties, saved_as, tmp_path):
     assert af.moran(given["y"], af.Weights(given["graph"]), 0).statistic == pytest.approx(expected)
     with pytest.raises(af.ArealError, match="Name the column that has these ids with --id"):
         prepared(*files, "--y", "sids_ft")
+    table.assign(code=table["code"].mask(table.index < 2)).to_csv(files[0], **saved_as)
+    with pytest.raises(af.ArealError, match="'code' is blank in 2 rows"):
+        prepared(*files, "--id", "code", "--y", "sids_ft")
 
 
 @pytest.mark.parametrize(
@@ -71,6 +74,9 @@ def test_a_shuffled_table_meets_its_weights_by_id(counties, saved_as, tmp_path):
         ("map.geojson --y SID74 --x SID74", "is the response"),
         ("table.csv --y SID74", "no polygons, so give the neighbours with --weights"),
         ("map.geojson --y SID74 --out map.geojson", "holds something other than results"),
+        ("map.geojson --y SID74 --out .", "holds something other than results"),
+        ("map.geojson --y SID74 --out absent/a.json", "there is no folder absent"),
+        ("map.geojson --y SID74 --timeout -1", "above 0, in place of '-1'"),
         ("absent.shp --y SID74", "There is no file absent.shp"),
     ],
 )
