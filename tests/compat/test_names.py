@@ -78,6 +78,14 @@ def test_nested_packages_resolve_and_other_names_do_not():
     assert not hasattr(ROOTS[0][0], "Nothing")
 
 
+@pytest.mark.parametrize(("ours", "theirs"), ROOTS)
+def test_importing_a_module_does_not_hide_the_function_of_its_name(ours, theirs):
+    for found in pkgutil.iter_modules(theirs.__path__):
+        if callable(getattr(theirs, found.name, None)):
+            importlib.import_module(f"{ours.__name__}.{found.name}")
+            assert callable(getattr(ours, found.name))
+
+
 def parameters(function):
     listed = inspect.signature(function).parameters.values()
     return [(p.name, getattr(p.default, "__name__", p.default), p.kind) for p in listed]

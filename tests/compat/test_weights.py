@@ -112,6 +112,7 @@ def test_a_disconnected_graph_and_the_default_ids_warn():
         (lambda: weights.min_threshold_distance(POINTS[[0, 0]]), "two distinct points"),
         (lambda: weights.lat2W(2, 2).remap_ids(["a", "b"]), "2 ids for 4 sites"),
         (lambda: weights.KNN(POINTS, **QUIET).reweight(new_ids=[1]), "remap_ids"),
+        (lambda: weights.W.from_file(libpysal.examples.get_path("columbus.dbf")), "no weights"),
         (lambda: weights.W.from_shapefile("any.shp"), "Use Queen"),
         (lambda: weights.Queen.from_dataframe(NC, ids="nope"), "not among the columns"),
     ],

@@ -70,7 +70,9 @@ def rename(w):
 
 
 def link_back(w):
+    held = w.neighbors
     w.symmetrize(inplace=True)
+    assert max(map(len, held.values())) > 4
 
 
 EDITS = [
@@ -102,6 +104,7 @@ CONVERSIONS = {
     "symmetrize": lambda m, w: w.symmetrize(),
     "sparse": lambda m, w: m.W.from_sparse(w.to_sparse("csc")),
     "adjlist": lambda m, w: m.W.from_adjlist(w.to_adjlist(drop_islands=True)),
+    "indexed": lambda m, w: m.W.from_adjlist(w.to_adjlist(drop_islands=True).set_index("focal")),
     "networkx": lambda m, w: m.W.from_networkx(w.to_networkx()),
     "other k": lambda m, w: w.reweight(6, inplace=False),
     "other p": lambda m, w: w.reweight(p=1) or w,

@@ -132,4 +132,10 @@ def complete(package: str) -> Callable[[str], Any]:
     for name, module in list(sys.modules.items()):
         if name.startswith(f"{package}.") and "._" not in name:
             _serve(module)
+    # A function can hide its own module, as spreg.output does. Only a first import would undo that.
+    for name, value in list(getattr(installed(PACKAGES[package]), "__dict__", {}).items()):
+        is_hiding = callable(value) and f"{PACKAGES[package]}.{name}" in sys.modules
+        if is_hiding and f"{package}.{name}" not in sys.modules:
+            importlib.import_module(f"{package}.{name}")
+            delattr(sys.modules[package], name)
     return _serve(sys.modules[package])

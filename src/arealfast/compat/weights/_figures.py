@@ -43,11 +43,11 @@ class Figures(Storage):
     def diagWtW(self) -> Any:
         return self._weights._matrix.power(2).sum(axis=0)
 
-    s2 = property(lambda self: self.s2array.sum())
-    diagWtW_WW = property(lambda self: self.diagWtW + self.diagW2)
-    trcW2 = property(lambda self: self.diagW2.sum())
-    trcWtW = property(lambda self: self.diagWtW.sum())
-    trcWtW_WW = property(lambda self: self.diagWtW_WW.sum())
+    s2 = derived(lambda self: self.s2array.sum())
+    diagWtW_WW = derived(lambda self: self.diagWtW + self.diagW2)
+    trcW2 = derived(lambda self: self.diagW2.sum())
+    trcWtW = derived(lambda self: self.diagWtW.sum())
+    trcWtW_WW = derived(lambda self: self.diagWtW_WW.sum())
     pct_nonzero = property(lambda self: 100 * self.nonzero / self.n**2)
 
     @property
@@ -70,10 +70,10 @@ class Figures(Storage):
     def histogram(self) -> list[tuple[int, int]]:
         return list(enumerate(np.bincount(self._counts).tolist()))[self.min_neighbors :]
 
-    min_neighbors = property(lambda self: int(self._counts.min()))
-    mean_neighbors = property(lambda self: self._counts.mean())
-    max_neighbors = property(lambda self: int(self._counts.max()))
-    sd = property(lambda self: self._counts.std())
+    min_neighbors = derived(lambda self: int(self._counts.min()))
+    mean_neighbors = derived(lambda self: self._counts.mean())
+    max_neighbors = derived(lambda self: int(self._counts.max()))
+    sd = derived(lambda self: self._counts.std())
 
     @derived
     def component_labels(self) -> Any:

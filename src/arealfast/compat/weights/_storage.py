@@ -1,7 +1,7 @@
 """How a `W` holds its links: as arrays, until a script asks for something that it can edit."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, wraps
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,16 +17,24 @@ from arealfast.weights._parts import Parts
 _DICTS = ("neighbors", "weights", "transformations")
 
 
-def derived(compute: Callable[[Any], Any]) -> Any:
-    """Make a property that is kept in `_cache`, which scripts and PySAL clear after a change."""
+class derived:
+    """A read-only property that is kept in `_cache`, which scripts clear after a change."""
 
-    @wraps(compute)
-    def get(self: Any) -> Any:
-        if compute.__name__ not in self._cache:
-            self._cache[compute.__name__] = compute(self)
-        return self._cache[compute.__name__]
+    def __init__(self, compute: Callable[[Any], Any]) -> None:
+        self._compute = compute
 
-    return property(get)
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, w: Any, owner: type | None = None) -> Any:
+        if w is None:
+            return self
+        if self._name not in w._cache:
+            w._cache[self._name] = self._compute(w)
+        return w._cache[self._name]
+
+    def __set__(self, w: Any, value: Any) -> None:
+        raise AttributeError(f"{self._name} follows from the weights, and cannot be assigned.")
 
 
 def _same_entries(one: Any, other: sparse.csr_array) -> bool:
@@ -56,7 +64,7 @@ class Storage:
         self._reset()
 
     def _checked_ids(self, ids: Any) -> list[Any]:
-        ids = list(ids) if isinstance(ids, Iterator) else ids
+        ids = list(ids) if isinstance(ids, Iterator | str) else ids
         checked_ids(ids, self.n)
         return ids.tolist() if hasattr(ids, "tolist") else list(ids)
 
@@ -78,8 +86,9 @@ class Storage:
         vars(self)["_sparse"] = self._cache.get("sparse")
 
     def _uses_dicts(self) -> bool:
-        is_reordered = "_listed_ids" in vars(self) and self._listed_ids != self._id_order
-        return is_reordered or not vars(self).keys().isdisjoint(_DICTS)
+        if not vars(self).keys().isdisjoint(_DICTS):
+            return True
+        return "_listed_ids" in vars(self) and self._listed_ids != self._id_order
 
     def _read_links(self, original: bool = False) -> Links:
         if self._uses_dicts():
@@ -160,8 +169,7 @@ class Storage:
 
     @property
     def id_order(self) -> list[Any]:
-        if not self._uses_dicts():
-            _ = self._listed_ids
+        _ = self._listed_ids  # noted before the caller can change the list
         return self._id_order
 
     @id_order.setter
@@ -195,9 +203,9 @@ class Storage:
     def _link_back(self) -> None:
         links = {"O": self._read_links(original=True), self._transform: self._read_links()}
         both, ids = {how: each.symmetrized() for how, each in links.items()}, self._id_order
-        self.neighbors = both["O"].by_site(ids, [ids[j] for j in both["O"].indices.tolist()])
-        self.transformations = {
-            how: each.by_site(ids, each.values.tolist()) for how, each in both.items()
-        }
-        self.weights = self.transformations[self._transform]
+        tables = {"O": self.transformations["O"], self._transform: self.weights}
+        for how, each in both.items():
+            tables[how].update(each.by_site(ids, each.values.tolist()))
+        self.neighbors.update(both["O"].by_site(ids, [ids[j] for j in both["O"].indices.tolist()]))
+        self.transformations = tables
         self._reset()

@@ -148,6 +148,8 @@ class W(Figures, _Base):
         weight_col: str | None = None,
     ) -> "W":
         """Build from a DataFrame of links. A self-link only declares its site, as for an island."""
+        if focal_col in adjlist.index.names and focal_col not in adjlist.columns:
+            adjlist = adjlist.reset_index(focal_col)
         focal, other = (column(adjlist, name).tolist() for name in (focal_col, neighbor_col))
         is_binary = weight_col is None and "weight" not in adjlist.columns
         values = [1.0] * len(focal) if is_binary else column(adjlist, weight_col or "weight")
@@ -195,6 +197,8 @@ class W(Figures, _Base):
         if installed("libpysal") is not None:
             name = os.fspath(path)
             read = leave_to_pysal("libpysal.weights", "W.from_file", _FILES, cls, name, format)
+            if not isinstance(read, W):
+                raise InputError(f"{name!r} holds no weights. Give a weights file, such as a GAL.")
             read.__class__ = W
             return read
         path = _with_suffix(path, format)
