@@ -69,12 +69,19 @@ def generator(rng: Any) -> np.random.Generator:
         ) from error
 
 
+def with_masks(values: Any) -> Any:
+    """Join a list of masked rows into a masked array, since NumPy would drop the masks."""
+    if isinstance(values, list | tuple) and np.ma.MaskedArray in set(map(type, values)):
+        return np.ma.stack(values)
+    return values
+
+
 def real_array(values: Any, name: str) -> Floats:
     """Return `values` as float64, with masked entries as NaN. It may share the caller's memory."""
     if sparse.issparse(values):
         raise InputTypeError(f"{name} must be a dense array, but it is sparse. Call its toarray().")
     try:
-        array = np.asanyarray(values)
+        array = np.asanyarray(with_masks(values))
         # NumPy would parse text and drop imaginary parts.
         holds_text = array.dtype.kind == "O" and any(isinstance(x, str | bytes) for x in array.flat)
         if values is None or array.dtype.kind not in "biufO" or holds_text:

@@ -106,3 +106,40 @@ def test_a_class_follows_a_later_pysal(monkeypatch):
         ("esda.Model", "the argument tails", 1),
         ("esda.Model.fit", "the attribute tails", 2),
     ]
+
+
+@pytest.mark.parametrize("module", [esda, compat.esda], ids=["patch", "import"])
+def test_a_subclass_that_replaces_a_step_gets_it_used(module, patched):
+    class Flipped(module.G_Local):
+        def calc(self):
+            super().calc()
+            self.Zs = -self.Zs
+
+    class Flat(module.Geary_Local):
+        _statistic = staticmethod(lambda *args: np.ones(25))
+
+    w, options = libpysal.weights.lat2W(), {"transform": "B", "permutations": 0}
+    np.testing.assert_allclose(Flipped(Y, w, **options).Zs, -module.G_Local(Y, w, **options).Zs)
+    assert Flat(w, permutations=0).fit(Y).localG.tolist() == [1] * 25
+    assert compat.fallbacks() == [
+        ("esda.G_Local", "a subclass's own calc", 1),
+        ("esda.Geary_Local.fit", "a subclass's own _statistic", 1),
+    ]
+
+
+def test_a_patched_subclass_has_our_labels(patched):
+    class Mine(esda.Moran_Local):
+        pass
+
+    w, options = libpysal.weights.lat2W(), {"permutations": 99, "seed": 1}
+    labels = Mine(Y, w, geoda_quads=True, **options).get_cluster_labels(0.5)
+    assert {"Low-Low", "Low-High"} <= set(labels)
+    assert list(labels) == list(compat.esda.Moran_Local(Y, w, **options).get_cluster_labels(0.5))
+    assert compat.fallbacks() == []
+
+
+def test_only_the_outermost_call_is_listed():
+    w, data = compat.weights.lat2W(), np.random.default_rng(1).normal(size=(75, 3))
+    w.transform = "r"
+    compat.spreg.ML_LagFE(data[:, :1], data[:, 1:], w, latex=True)
+    assert [entry.call for entry in compat.fallbacks()] == ["spreg.ML_LagFE"]

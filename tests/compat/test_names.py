@@ -11,6 +11,7 @@ import pytest
 
 from arealfast.compat._names import PACKAGES
 from arealfast.compat._pysal import warn_if_untested
+from arealfast.compat._steps import overridden_step
 
 ROOTS = [tuple(map(importlib.import_module, pair)) for pair in PACKAGES.items()]
 MODULES = [
@@ -116,6 +117,23 @@ def test_no_method_or_property_of_pysals_is_inherited_unawares(name):
     peers = [cls for cls in theirs.__mro__ if cls.__module__.startswith(tuple(PACKAGES.values()))]
     public = {key for cls in peers for key in vars(cls) if not key.startswith("_")}
     assert public - written <= INHERITED
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_we_know_each_method_that_pysal_computes_with(name):
+    # Our W calls the same methods as libpysal's.
+    peers = [
+        cls
+        for cls in CLASSES[name][1].__mro__
+        if cls.__module__.startswith(tuple(PACKAGES.values())) and cls.__name__ != "W"
+    ]
+    methods = [(k, getattr(v, "__func__", v)) for cls in peers for k, v in vars(cls).items()]
+    methods = [(key, method) for key, method in methods if inspect.isfunction(method)]
+    called = {"__init__", "fit"}
+    for _ in methods:
+        called |= {n for key, method in methods if key in called for n in method.__code__.co_names}
+    for step in (called & dict(methods).keys()) - {"__init__", "fit"}:
+        assert overridden_step(type("Mine", (CLASSES[name][0],), {step: None})) == step
 
 
 @pytest.mark.parametrize("package", ["libpysal", "esda", "spreg"])

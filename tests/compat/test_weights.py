@@ -86,6 +86,10 @@ def test_dicts_are_made_only_when_read_and_then_rule():
     np.testing.assert_allclose(ours.full()[0], theirs.full()[0])
 
 
+def test_a_neighbour_listed_twice_is_one_entry():
+    assert weights.W({0: [1, 1], 1: [0]}).nonzero == pysal.W({0: [1, 1], 1: [0]}).nonzero == 2
+
+
 def test_files_round_trip(tmp_path):
     w = weights.Queen.from_dataframe(NC, ids="FIPS")
     w.to_file(tmp_path / "nc.gal")
@@ -95,7 +99,7 @@ def test_files_round_trip(tmp_path):
 def test_a_disconnected_graph_and_the_default_ids_warn():
     with pytest.warns(UserWarning, match="not fully connected.*starting with c"):
         weights.W({"b": ["a"], "a": ["b"], "c": []})
-    with pytest.warns(FutureWarning, match="use_index"):
+    with pytest.warns(FutureWarning, match="^`use_index` defaults to False but will default"):
         assert weights.Queen.from_dataframe(NC).id_order == list(range(100))
 
 
@@ -107,6 +111,7 @@ def test_a_disconnected_graph_and_the_default_ids_warn():
         (lambda: weights.W({0: [1], 1: [0]}, {0: [], 1: [1]}), "Site 0 needs one weight"),
         (lambda: weights.lat2W().set_transform("x"), "transform must be one of"),
         (lambda: weights.KNN(POINTS, 80), "at least 81 sites"),
+        (lambda: weights.KNN(list(np.ma.masked_less(POINTS, 0.1))), "masked"),
         (lambda: weights.KNN(POINTS, 2.5), "whole number"),
         (lambda: weights.KNN(np.ma.masked_less(POINTS, 0.1), p=1), "masked"),
         (lambda: weights.min_threshold_distance(POINTS[[0, 0]]), "two distinct points"),

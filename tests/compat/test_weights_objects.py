@@ -158,8 +158,32 @@ def test_whatever_is_a_w_there_is_one_here():
 
 @pytest.mark.parametrize("p", [1, 2])
 def test_a_subclass_keeps_its_class_whoever_does_the_work(p):
-    class Mine(weights.KNN, abc.ABC):
+    class Meta(abc.ABCMeta):
+        pass
+
+    class Mine(weights.KNN, metaclass=Meta):
         pass
 
     assert type(Mine.from_array(POINTS, 4, p=p)) is Mine
     assert not isinstance(weights.KNN(POINTS, 4), Mine)
+
+
+@pytest.mark.parametrize("sets_transform", [False, True])
+@pytest.mark.parametrize("quiet", [False, True])
+def test_an_edit_of_the_dicts_shows_when_it_does_in_libpysal(quiet, sets_transform):
+    totals = []
+    for module in (weights, pysal):
+        w = module.lat2W(silence_warnings=quiet)
+        if sets_transform:
+            w.transform = "o"
+        w.weights[0] = [5, 5]
+        totals.append(w.s0)
+    assert totals == [88 if quiet or sets_transform else 80] * 2
+
+
+def test_a_subclass_can_build_its_own_matrix():
+    class Doubled(weights.W):
+        def _build_sparse(self):
+            return 2 * super()._build_sparse()
+
+    assert Doubled({0: [1], 1: [0]}, silence_warnings=True).s0 == 4

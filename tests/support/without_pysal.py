@@ -80,6 +80,7 @@ for needs_pysal in [
     lambda: weights.KNN.from_dataframe(columbus, radius=6371),
     lambda: Moran(y, w).plot_scatter(),
     lambda: esda.Gamma,
+    lambda: type("Mine", (esda.G_Local,), {"calc": print})(y, w),
 ]:
     with pytest.raises(af.ArealError, match="pip install"):
         needs_pysal()

@@ -2,12 +2,15 @@
 
 import threading
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 ONLY_IN_PYSAL = "only PySAL has it"
 
 _lock = threading.Lock()
 _counts: Counter[tuple[str, str]] = Counter()
+_is_nested = ContextVar("is_nested", default=False)
 
 
 class Fallback(NamedTuple):
@@ -19,8 +22,21 @@ class Fallback(NamedTuple):
 
 
 def record(call: str, reason: str) -> None:
-    with _lock:
-        _counts[call, reason] += 1
+    if not _is_nested.get():
+        with _lock:
+            _counts[call, reason] += 1
+
+
+def run_recorded(
+    call: str, reason: str, function: Callable[..., Any], /, *args: Any, **kwargs: Any
+) -> Any:
+    """Run PySAL's function. The calls that it makes in turn are not the user's, and go unlisted."""
+    record(call, reason)
+    token = _is_nested.set(True)
+    try:
+        return function(*args, **kwargs)
+    finally:
+        _is_nested.reset(token)
 
 
 def fallbacks(*, clear: bool = False) -> list[Fallback]:

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from arealfast._errors import MissingExtraError
-from arealfast.compat._fallbacks import record
+from arealfast.compat._fallbacks import run_recorded
 from arealfast.compat._pysal import (
     ORIGINAL,
     TESTED_VERSIONS,
@@ -46,6 +46,8 @@ _FUNCTIONS = {
 }
 # These constructors need no methods of ours, so they can fill in any subclass of PySAL's class.
 _FOR_SUBCLASSES = [name for name in _CLASSES["esda"] if "Local" in name]
+# A subclass that we fill in needs our corrections in these too.
+_METHODS = ("fit", "calc", "get_cluster_labels")
 _CONSTRUCTORS = ("from_dataframe", "from_iterable", "from_shapefile")
 _GRAPH_BUILDERS = ("build_contiguity", "build_knn", "build_distance_band")
 
@@ -68,8 +70,7 @@ def _replacement(old: Function, ours: Function, run: Function | None = None) -> 
 
 
 def _fall_back(old: Function, reason: str, /, *args: Any, **kwargs: Any) -> Any:
-    record(public_name(old.__module__, old.__qualname__), reason)
-    return old(*args, **kwargs)
+    return run_recorded(public_name(old.__module__, old.__qualname__), reason, old, *args, **kwargs)
 
 
 def _subclass(cls: type) -> str:
@@ -113,8 +114,9 @@ def _replacements(module: str) -> Iterator[tuple[Any, str, Any]]:
         if theirs is None:
             continue
         yield theirs, "__init__", _initializer(theirs, ours)
-        if "fit" in vars(theirs):
-            yield theirs, "fit", _replacement(theirs.fit, ours.fit)
+        for method in _METHODS:
+            if method in vars(theirs):
+                yield theirs, method, _replacement(vars(theirs)[method], getattr(ours, method))
         for method in _CONSTRUCTORS:
             if method in vars(theirs):
                 yield theirs, method, _constructor(theirs, ours, method)

@@ -7,7 +7,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 from arealfast._errors import MissingExtraError, warn
-from arealfast.compat._fallbacks import record
+from arealfast.compat._fallbacks import run_recorded
 from arealfast.compat._signatures import Function, following
 
 TESTED_VERSIONS = {"libpysal": ("4.14", "4.15"), "esda": ("2.9", "2.10"), "spreg": ("1.9",)}
@@ -67,8 +67,7 @@ def leave_to_pysal(module: str, name: str, reason: str, /, *args: Any, **kwargs:
                 f"{part} with {reason} needs a later {package}. Run: pip install -U {package}"
             )
         found = getattr(found, part)
-    record(public_name(module, name), reason)
-    return original(found)(*args, **kwargs)
+    return run_recorded(public_name(module, name), reason, original(found), *args, **kwargs)
 
 
 def drop_in(module: str) -> Callable[[_F], _F]:

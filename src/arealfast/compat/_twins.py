@@ -6,7 +6,7 @@ from abc import ABCMeta
 from typing import Any, NoReturn
 
 from arealfast._errors import MissingExtraError
-from arealfast.compat._fallbacks import ONLY_IN_PYSAL, record
+from arealfast.compat._fallbacks import ONLY_IN_PYSAL, run_recorded
 from arealfast.compat._pysal import (
     TESTED_VERSIONS,
     installed,
@@ -16,26 +16,31 @@ from arealfast.compat._pysal import (
     refusal,
 )
 from arealfast.compat._signatures import Function, following, later_defaults
+from arealfast.compat._steps import overridden_step
 
 CALLED_AS = "_arealfast_called_as"
 """Where an instance keeps PySAL's class while `patch` has ours fill it in."""
 
 
-class _StandsFor(ABCMeta):
-    """The type of our classes. It extends `ABCMeta` so that users can mix in abstract classes."""
+class _Twin(metaclass=ABCMeta):
+    """The root of our classes. `ABCMeta` lets them count PySAL's instances as their own."""
 
-    def __init__(cls, name: str, bases: tuple[type, ...], *args: Any, **kwargs: Any) -> None:
-        super().__init__(name, bases, *args, **kwargs)
-        for base in bases:
-            if theirs := vars(base).get("_pysal_class"):
-                cls._stands_for = theirs
+    _stands_for: type
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for base in (base for base in cls.__bases__ if _Twin in base.__bases__):
+            later = {}
+            if len(base.__bases__) > 1:
+                cls._stands_for = base.__bases__[1]
                 _follow(cls, base)
+                later = later_defaults(inspect.unwrap(cls.__init__), original(base.__init__))  # type: ignore[misc]
+            _guard(cls, base, later)
 
-    def __subclasscheck__(cls, other: type) -> bool:
-        return type.__subclasscheck__(vars(cls).get("_stands_for", cls), other)
-
-    def __instancecheck__(cls, instance: Any) -> bool:
-        return type.__instancecheck__(vars(cls).get("_stands_for", cls), instance)
+    @classmethod
+    def __subclasshook__(cls, other: type) -> Any:
+        theirs = vars(cls).get("_stands_for")
+        return NotImplemented if theirs is None else issubclass(other, theirs)
 
 
 def twin(module: str, name: str, *left_to_pysal: str) -> Any:
@@ -47,7 +52,7 @@ def twin(module: str, name: str, *left_to_pysal: str) -> Any:
     """
     theirs = getattr(installed(module), name, None)
     if theirs is not None:
-        return _StandsFor(name, (theirs,), {"__module__": module, "_pysal_class": theirs})
+        return type(name, (_Twin, theirs), {"__module__": module})
 
     def refusing(method: str) -> Any:
         def refuse(*args: Any, **kwargs: Any) -> NoReturn:
@@ -55,7 +60,7 @@ def twin(module: str, name: str, *left_to_pysal: str) -> Any:
 
         return staticmethod(refuse)
 
-    return _StandsFor(name, (), {"__module__": module, **{m: refusing(m) for m in left_to_pysal}})
+    return type(name, (_Twin,), {"__module__": module, **{m: refusing(m) for m in left_to_pysal}})
 
 
 def is_ours(instance: Any, ours: type) -> bool:
@@ -73,8 +78,7 @@ def fall_through(instance: Any, base: Any, reason: str, /, *args: Any, **kwargs:
 def _recorded(function: Function, call: str) -> Function:
     @functools.wraps(function)
     def recorded(*args: Any, **kwargs: Any) -> Any:
-        record(call, ONLY_IN_PYSAL)
-        return function(*args, **kwargs)
+        return run_recorded(call, ONLY_IN_PYSAL, function, *args, **kwargs)
 
     return recorded
 
@@ -94,22 +98,26 @@ def _follow(cls: Any, base: Any) -> None:
             method = _recorded(its, public_name(*path))
         if method is not mine:
             setattr(cls, name, method if ours is mine else type(ours)(method))
-    later = later_defaults(inspect.unwrap(cls.__init__), original(base.__init__))
-    if later and hasattr(base, "fit"):
-        _watch_settings(cls, base, later)
 
 
-def _watch_settings(cls: Any, base: Any, later: dict[str, Any]) -> None:
-    """An estimator's arguments can also be set as attributes, between its constructor and `fit`."""
-    ours: Function = cls.fit
+def _guard(cls: Any, base: Any, later: dict[str, Any]) -> None:
+    """Leave the work to PySAL if a subclass replaces one of its steps, or a later setting is used.
+
+    An estimator's arguments can also be set as attributes, between its constructor and `fit`.
+    """
+    name = "fit" if hasattr(cls, "fit") else "__init__"
+    ours, settings = getattr(cls, name), later if name == "fit" else {}
 
     @functools.wraps(ours)
-    def fit(self: Any, /, *args: Any, **kwargs: Any) -> Any:
-        for name, default in later.items():
-            if getattr(self, name, default) is not default:
-                path = base.__module__, f"{base.__name__}.fit"
-                return leave_to_pysal(*path, f"the attribute {name}", self, *args, **kwargs)
-        return ours(self, *args, **kwargs)
+    def compute(self: Any, /, *args: Any, **kwargs: Any) -> Any:
+        changed = [key for key, value in settings.items() if getattr(self, key, value) is not value]
+        step = overridden_step(type(self))
+        if not (step or changed):
+            return ours(self, *args, **kwargs)
+        reason = f"a subclass's own {step}" if step else f"the attribute {changed[0]}"
+        path = base.__module__, f"{base.__name__}.{name}"
+        return leave_to_pysal(*path, reason, self, *args, **kwargs)
 
-    for name, value in (later | {"fit": fit}).items():
-        setattr(cls, name, value)
+    vars(compute)["__signature__"] = inspect.signature(ours)
+    for key, value in (settings | {name: compute}).items():
+        setattr(cls, key, value)

@@ -25,7 +25,7 @@ def as_weights(w: Any) -> Weights:
     if is_ours(w, W):
         return w._weights
     if isinstance(w, W) and "sparse" not in w._cache:
-        return Links.from_dicts(w.id_order, w.neighbors, w.weights).weights()
+        return Links.from_dicts(w.id_order, w.neighbors, w.weights).weights
     if is_graph(w) and "sparse" not in vars(w):
         index = w._adjacency.index
         ends = [w.unique_ids.get_indexer(index.levels[i])[index.codes[i]] for i in (0, 1)]
@@ -60,4 +60,4 @@ def transformed(w: Any, how: str) -> tuple[Any, sparse.csr_array]:
         if not is_ours(w, W) and how not in w.transformations:
             links = Links.add_transformation(w, how)
         w.transform = how
-    return w, (as_weights(w) if links is None else links.weights())._matrix
+    return w, (as_weights(w) if links is None else links.weights)._matrix

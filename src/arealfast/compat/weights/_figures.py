@@ -52,7 +52,10 @@ class Figures(Storage):
 
     @property
     def nonzero(self) -> int:
-        return self.sparse.nnz if "sparse" in self._cache else len(self._links.indices)
+        # Dicts may list a neighbour twice.
+        if self._sparse_rules() or "neighbors" in vars(self):
+            return self.sparse.nnz
+        return len(self._links.indices)
 
     @derived
     def _counts(self) -> Any:
@@ -78,7 +81,7 @@ class Figures(Storage):
     @derived
     def component_labels(self) -> Any:
         # libpysal counts a link of weight zero, which our own weights drop.
-        if "sparse" in self._cache or not self._links.values.all():
+        if self._sparse_rules() or not self._links.values.all():
             return csgraph.connected_components(self.sparse)[1]
         return self._weights.components.astype(np.int32)
 
@@ -92,6 +95,6 @@ class Figures(Storage):
 
     def asymmetry(self, intrinsic: bool = True) -> list[tuple[Any, Any]]:
         """List the pairs whose two weights differ, or if not `intrinsic`, that link one way."""
-        matrix = self.sparse if intrinsic else self._links.transformed("B").weights()._matrix
+        matrix = self.sparse if intrinsic else self._links.transformed("B").weights._matrix
         rows, columns = (matrix != matrix.T).sorted_indices().nonzero()
         return [(self._id_order[i], self._id_order[j]) for i, j in zip(rows, columns, strict=True)]

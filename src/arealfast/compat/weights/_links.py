@@ -5,6 +5,7 @@ import gc
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any, Self
 
@@ -92,8 +93,15 @@ class Links:
                 gc.enable()
 
     def transformed(self, how: str) -> Self:
-        if how == "O":
-            return self
+        if how != "O" and how not in self._transformed:
+            self._transformed[how] = self._standardized(how)
+        return self._transformed.get(how, self)
+
+    @cached_property
+    def _transformed(self) -> dict[str, Self]:
+        return {}
+
+    def _standardized(self, how: str) -> Self:
         if how == "B":
             return replace(self, values=np.ones(len(self.values)))
         values = self.values
@@ -119,7 +127,8 @@ class Links:
             values=np.append(self.values, self.values[one_way])[order],
         )
 
+    @cached_property
     def weights(self) -> Weights:
-        """Return these links without ids, since PySAL matches data by position."""
+        """These links without ids, since PySAL matches data by position."""
         matrix = sparse.csr_array((self.values, self.indices, self.indptr), (self.n, self.n))
         return Weights._of(Parts(canonical_matrix(matrix), None, self.coordinates))

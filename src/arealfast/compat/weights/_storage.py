@@ -100,20 +100,23 @@ class Storage:
     def _links(self) -> Links:
         return self._read_links()
 
-    @derived
-    def _unedited(self) -> Weights:
-        return self._links.weights()
-
     @property
     def _weights(self) -> Weights:
-        """The weights for our kernels, with any edits of `sparse`."""
-        w, shown = self._unedited, self._cache.get("sparse")
-        if shown is None or _same_entries(shown, w._matrix):
+        """The weights for our kernels, with any edits of `sparse` or a subclass's own."""
+        w = self._links.weights
+        if not self._sparse_rules() or _same_entries(self.sparse, w._matrix):
             return w
-        return Weights._of(Parts(canonical_matrix(shown), None, w._coordinates))
+        return Weights._of(Parts(canonical_matrix(self.sparse), None, w._coordinates))
 
-    @derived
-    def sparse(self) -> Any:
+    def _sparse_rules(self) -> bool:
+        names = "sparse", "_build_sparse"
+        return "sparse" in self._cache or any(
+            getattr(type(self), name) is not getattr(Storage, name) for name in names
+        )
+
+    sparse = derived(lambda self: self._build_sparse())
+
+    def _build_sparse(self) -> Any:
         links = self._links
         parts = links.values, links.indices, links.indptr
         matrix = sparse.csr_matrix(parts, (links.n, links.n), copy=True)
@@ -156,14 +159,13 @@ class Storage:
 
     def set_transform(self, value: str = "B") -> None:
         """Standardise the original weights: O (none), B, R, D or V."""
-        how, kept = checked_transform(value), {}
+        how = checked_transform(value)
         if self._uses_dicts():
             if how not in self.transformations:
                 Links.add_transformation(self, how)
             self.weights = self.transformations[how]
-        elif how == self._transform:
-            kept = {key: self._cache[key] for key in self._cache.keys() & {"_links", "_unedited"}}
-        self._transform, self._cache = how, kept
+        self._transform = how
+        self._reset()
 
     transform = property(get_transform, set_transform)
 

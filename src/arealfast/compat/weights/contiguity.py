@@ -22,6 +22,9 @@ class _ComingChange(ArealWarning, FutureWarning):
     """One of libpysal's deprecations, which scripts filter as a `FutureWarning`."""
 
 
+_ComingChange.__name__ = "FutureWarning"  # as it is printed
+
+
 def polygon_array(source: Any) -> Any:
     """Return shapely geometries as an array, and whether all that are there are polygons."""
     shapely = require("shapely", "geo")
@@ -89,12 +92,15 @@ class _Contiguity(W):
             arguments = cls, df, geom_col, idVariable, ids, id_order, use_index
             return leave_to_pysal("libpysal.weights", name, "id_order", *arguments, **kwargs)
         if idVariable is not None and ids is not None:
-            warn("Both `idVariable` and `ids` are given; `ids` is used.")
+            warn("Both `idVariable` and `ids` passed, using `ids`.")
         elif idVariable is not None:
-            warn("`idVariable` is deprecated: use `ids`.", _ComingChange)
+            warn(
+                "`idVariable` is deprecated and will be removed in future. Use `ids`.",
+                _ComingChange,
+            )
             ids = idVariable
         elif ids is None and use_index is None:
-            message = "`use_index` defaults to False, which libpysal plans to change. Set it."
+            message = "`use_index` defaults to False but will default to True in future. Set it."
             warn(message, _ComingChange)
         ids = _tables.frame_ids(df, ids, use_index)
         return cls.from_iterable(_tables.geometries(df, geom_col), ids=ids, **kwargs)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from arealfast._checks import with_masks
 from arealfast._errors import InputError
 from arealfast.compat._pysal import drop_in
 
@@ -14,7 +15,7 @@ def lag_spatial(w: Any, y: Any) -> Any:
 
     The lag of a masked array is masked wherever a neighbour is.
     """
-    matrix = w.sparse
+    matrix, y = w.sparse, with_masks(y)
     if np.shape(y)[:1] != matrix.shape[1:]:
         raise InputError(f"y has shape {np.shape(y)}, but the weights have {w.n} sites.")
     if not (isinstance(y, np.ma.MaskedArray) and np.ma.is_masked(y)):

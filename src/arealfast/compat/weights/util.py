@@ -46,6 +46,8 @@ def lat2W(
     # A grid is connected, so there is never anything to warn of.
     grid = W._from_links(_in_pysal_order(Links.of(w), ncols), ids)
     grid.silence_warnings, grid._id_order_set = silence_warnings, True
+    if not silence_warnings:
+        _ = grid._links  # libpysal's check for islands fixes the matrix until `transform` is set
     return grid
 
 

@@ -128,8 +128,11 @@ class W(Figures, _Base):
         if drop_islands is None and not self.silence_warnings:
             drop_islands = True
             if installed("libpysal") is not None:
-                coming = "In the next version of libpysal, islands are kept. Set drop_islands."
-                warn(coming, DeprecationWarning)
+                warn(
+                    "In the next version of libpysal, observations with no neighbors will be "
+                    "listed too. Set drop_islands.",
+                    DeprecationWarning,
+                )
         pandas, (rows, columns, values) = require("pandas"), self._entries(not drop_islands)
         ids = pandas.Index(self._id_order, tupleize_cols=False)
         ends = {focal_col: ids[rows], neighbor_col: ids[columns]}
