@@ -147,3 +147,31 @@ def test_the_optimizer_needs_only_gradients(side, expected):
     best, *_ = search(Banana(side), lambda minimum: minimum)
     assert best.converged and best.at_bound == [side < 0, False]
     assert best.point == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("wobble", [1e-15, 1e-12, 1e-6, 1e-2])
+def test_refinements_that_only_wobble_do_not_hold_back_a_later_one(wobble):
+    class Bowl(Objective):
+        has_exact_curvature = True
+
+        def __init__(self):
+            self.centers = [0.3, 0.3 + wobble, 0.3 - wobble, 0.3, 0.5]
+
+        def transforms(self):
+            return [[Line(1.0)]]
+
+        def values(self, points):
+            return 1e4 * (points[:, 0] - self.centers[0]) ** 2
+
+        def derivatives(self, points):
+            curvature = np.full((len(points), 1, 1), 2e4)
+            return Derivatives(self.values(points), 2e4 * (points - self.centers[0]), curvature)
+
+        def refine(self, minimum):
+            if len(self.centers) == 1:
+                return None
+            del self.centers[0]
+            return minimum.point
+
+    (point,) = search(Bowl(), lambda minimum: minimum.point)
+    assert point == pytest.approx([0.5], abs=1e-9)

@@ -19,7 +19,7 @@ from arealfast.models.optimize._transforms import Transform
 _Outcome = TypeVar("_Outcome")
 
 _MOST_ADAPTATIONS, _MOST_REFINEMENTS, _MOST_CONTENDERS = 8, 80, 3
-_FIRST_REFINEMENT_RADIUS, _NEAR_END = 1.2, 5.0
+_FIRST_REFINEMENT_RADIUS, _LEAST_RADIUS, _NEAR_END = 1.2, 1e-9, 5.0
 
 
 def _points(transforms: Sequence[Transform], x: Floats) -> Floats:
@@ -163,17 +163,30 @@ def _explore(objective: Objective) -> list[Minimum]:
     return minima
 
 
-def _refined(objective: Objective, minimum: Minimum) -> Minimum:
-    radius, last_move = _FIRST_REFINEMENT_RADIUS, np.zeros(len(minimum.x))
+def _settled(objective: Objective, minimum: Minimum) -> tuple[Minimum, bool]:
+    """Refine and descend in turn. Also tell whether the radius cut the last descent short."""
+    radius, last_move, is_held = _FIRST_REFINEMENT_RADIUS, np.zeros(len(minimum.x)), False
     for _ in range(_MOST_REFINEMENTS):
         if minimum.value == np.inf or (point := objective.refine(minimum)) is None:
-            return minimum
+            return minimum, is_held
         transforms, start = _placed(objective, point)
         (minimum,) = _descents(objective, transforms, start[None], radius)
-        if (move := minimum.x - start) @ last_move < 0:
-            radius = min(radius, np.abs(last_move).max() / 2)
+        move = minimum.x - start
+        is_held = bool(np.abs(move).max() > 0.99 * radius)
+        # Moves in opposite directions have the minimum between them.
+        if move @ last_move < 0:
+            radius = min(radius, max(np.abs([move, last_move]).max() / 2, _LEAST_RADIUS))
         last_move = move
-    return replace(minimum, converged=False)
+    return replace(minimum, converged=False), False
+
+
+def _refined(objective: Objective, minimum: Minimum) -> Minimum:
+    minimum, is_held = _settled(objective, minimum)
+    if not is_held or minimum.value == np.inf:
+        return minimum
+    # A later refinement can move the minimum far from where earlier ones had it, so start afresh.
+    (freed,) = _descents(objective, minimum.transforms, minimum.x[None], _FIRST_REFINEMENT_RADIUS)
+    return _settled(objective, freed)[0]
 
 
 def search(objective: Objective, outcome: Callable[[Minimum], _Outcome]) -> list[_Outcome]:
