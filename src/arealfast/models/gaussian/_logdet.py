@@ -287,7 +287,7 @@ class EstimatedLogDeterminant(SingleLogDeterminant):
     def _spacing(self, c: float) -> float:
         """Balance the truncation and rounding errors of differences around c."""
         distance = self._distance(c)
-        return min(0.003 * distance, 1e-4 * math.sqrt(distance)) / self.radius
+        return min(0.003 * distance, 3e-4 * math.sqrt(distance)) / self.radius
 
     def looked_up(self, cs: Floats, order: int = 0) -> Floats:
         tables = self._setting.tables.get(self.filter)
