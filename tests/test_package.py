@@ -32,8 +32,13 @@ def test_the_version_is_the_distributions():
     assert af.__version__ == PYPROJECT["project"]["version"]
 
 
+def packages_of(group):
+    for entry in PYPROJECT["dependency-groups"][group]:
+        yield from [entry] if isinstance(entry, str) else packages_of(entry["include-group"])
+
+
 def test_every_extra_is_in_all_and_is_installed_for_the_tests():
-    groups, names = PYPROJECT["dependency-groups"], EXTRAS.keys() - {"all"}
+    names = EXTRAS.keys() - {"all"}
     assert set(EXTRAS["all"][0].removeprefix("arealfast[").removesuffix("]").split(",")) == names
     for name in names:
-        assert all(package in groups["test"] + groups["demo"] for package in EXTRAS[name])
+        assert set(EXTRAS[name]) <= set(packages_of("test"))
