@@ -28,4 +28,4 @@ def test_timed_fits_pass_their_check_and_moved_ones_do_not(name):
     answers = contender.run(data, Clock())
     contender.check(data, answers)
     with pytest.raises(AssertionError):
-        contender.check(data, answers | {"values": answers["values"] * 0.999})
+        contender.check(data, answers | {"rho": answers["rho"] * 0.999})
