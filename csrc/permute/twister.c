@@ -44,20 +44,13 @@ static inline uint32_t draw_singly(const uint32_t *word, const uint32_t *end, ui
 #ifdef __AVX2__
 typedef uint32_t batch __attribute__((vector_size(BATCH * 4), aligned(4), may_alias));
 
-/* Row k ends with the lanes of the bits set in k, the first lane last. Its other entries are 0. */
-static const _Alignas(__m128i) int32_t PACKINGS[16][4] = {
-    {0, 0, 0, 0}, {0, 0, 0, 0}, {0, 0, 0, 1}, {0, 0, 1, 0}, {0, 0, 0, 2}, {0, 0, 2, 0},
-    {0, 0, 2, 1}, {0, 2, 1, 0}, {0, 0, 0, 3}, {0, 0, 3, 0}, {0, 0, 3, 1}, {0, 3, 1, 0},
-    {0, 0, 3, 2}, {0, 3, 2, 0}, {0, 3, 2, 1}, {3, 2, 1, 0},
-};
-
-/* Give those of four draws whose bits are set in `kept` to the items below `choices`, from the top
- * down. What is written below them is overwritten later. */
-static inline uint32_t keep_four(__m128i draws, int kept, uint32_t choices, int32_t *partners)
+/* Row k has a byte for each bit that is set in k, which is that bit's lane. The first is the top
+ * byte, and the rest follow as in the row of k without that bit. */
+static inline void list_packings(uint64_t packings[1 << BATCH])
 {
-    __m128 packed = _mm_permutevar_ps((__m128)draws, *(const __m128i *)PACKINGS[kept]);
-    _mm_storeu_si128((__m128i *)(partners + choices - 4), (__m128i)packed);
-    return choices - (uint32_t)__builtin_popcount((unsigned)kept);
+    packings[0] = 0;
+    for (unsigned k = 1; k < 1 << BATCH; k++)
+        packings[k] = (uint64_t)__builtin_ctz(k) << 56 | packings[k & (k - 1)] >> 8;
 }
 
 static inline int lanes_below(batch draws, uint32_t limit)
@@ -69,7 +62,7 @@ static inline int lanes_below(batch draws, uint32_t limit)
 /* As draw_singly. Whether a draw is kept depends on the draws before it only if it lies just under
  * `choices`, so the rest are judged by an older count, which leaves no chain to wait for. */
 static inline uint32_t draw_run(const uint32_t *word, const uint32_t *end, uint32_t mask,
-                                uint32_t choices, int32_t *partners)
+                                uint32_t choices, const uint64_t *packings, int32_t *partners)
 {
     enum { LAG = 4 };
     while (end - word >= BATCH && choices > LAG * BATCH) {
@@ -83,19 +76,24 @@ static inline uint32_t draw_run(const uint32_t *word, const uint32_t *end, uint3
                 choices = draw_singly(word, word + BATCH, mask, choices, partners);
                 continue;
             }
-            __m256i both = (__m256i)draws;
-            choices = keep_four(_mm256_castsi256_si128(both), kept & 15, choices, partners);
-            choices = keep_four(_mm256_extracti128_si256(both, 1), kept >> 4, choices, partners);
+            /* The kept draws go to the items below `choices`, from the top down. What is written
+             * below them is overwritten later. */
+            __m256i packing = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128((int64_t)packings[kept]));
+            *(batch *)(partners + choices - BATCH) =
+                (batch)_mm256_permutevar8x32_epi32((__m256i)draws, packing);
+            choices -= (uint32_t)__builtin_popcount((unsigned)kept);
         }
     }
     return draw_singly(word, end, mask, choices, partners);
 }
-#else
-#define draw_run draw_singly
 #endif
 
 void AF_VARIANT(af_draw_partners)(af_twister *twister, int32_t n, int32_t *partners)
 {
+#ifdef __AVX2__
+    uint64_t packings[1 << BATCH];
+    list_packings(packings);
+#endif
     uint32_t used = twister->used;
     for (uint32_t choices = (uint32_t)n; choices > 1;) {
         if (used == WORDS) {
@@ -105,7 +103,12 @@ void AF_VARIANT(af_draw_partners)(af_twister *twister, int32_t n, int32_t *partn
         /* The mask holds for this many draws, even if all are kept. */
         uint32_t mask = UINT32_MAX >> __builtin_clz(choices - 1), steady = choices - 1 - mask / 2;
         uint32_t end = steady < WORDS - used ? used + steady : WORDS;
-        choices = draw_run(twister->words + used, twister->words + end, mask, choices, partners);
+        const uint32_t *words = twister->words;
+#ifdef __AVX2__
+        choices = draw_run(words + used, words + end, mask, choices, packings, partners);
+#else
+        choices = draw_singly(words + used, words + end, mask, choices, partners);
+#endif
         used = end;
     }
     twister->used = used;
