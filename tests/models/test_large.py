@@ -93,6 +93,34 @@ def test_estimated_standard_errors_are_within_their_bound(kind, directed, truth,
     assert_allclose(estimated.to_frame().se, exact.to_frame().se, rtol=1e-3)
 
 
+def two_graphs(n):
+    points = np.random.default_rng(0).random((n, 2))
+    return af.Weights.delaunay(points).standardize("row"), af.Weights.knn(points, 6)
+
+
+def two_filter_fit(case, w, v, **options):
+    y, X = simulate(w, lag=0.5, ar=0.3)
+    K, row = np.random.default_rng(2).uniform(0.8, 1.25, w.n), v.standardize("row")
+    if case == "binary":
+        return af.SAC(y, X, w, w_error=v).fit(**options)
+    if case == "variances":
+        return af.SAC(y, X, row, w_error=w, variances=K).fit("reml", **options)
+    if case == "lags":
+        return af.SAC(y, X, [w, row], w_error=w).fit(**options)
+    if case == "fixed":
+        return af.SAC(y, X, w, w_error=row).fit(fixed={"rho_error": 0.3}, **options)
+    fixed = {"rho_ar_2": 0.1, "rho_ma_1": 0.1}
+    return af.SARMA(*simulate(w, ar=0.5), [w, row]).fit(fixed=fixed, **options)
+
+
+@pytest.mark.parametrize("case", ["binary", "variances", "lags", "fixed", "sarma"])
+def test_two_filters_that_do_not_commute_are_probed_within_their_bound(case):
+    w, v = two_graphs(4000)
+    estimated, exact = (two_filter_fit(case, w, v, exact_se=flag) for flag in (False, True))
+    assert 0 < estimated.se_error <= 1e-3 and exact.se_error == 0
+    assert_allclose(estimated.to_frame().se, exact.to_frame().se, rtol=estimated.se_error)
+
+
 @pytest.mark.parametrize("kind", ["SAR", "CAR"])
 def test_restricted_standard_errors_match_the_dense_information(kind):
     w = delaunay(400).standardize("row")

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from support.dense_models import nearest
 
 import arealfast as af
+from arealfast.fields.core import Filter
 from arealfast.models.gaussian import _estimation, _innovations
 from arealfast.models.results._impacts import impacts
 from bench.agreement import checks
@@ -71,3 +72,13 @@ def test_an_unknown_coefficient_makes_only_its_own_impacts_unknown():
     fit = af.SpatialLag(rng.normal(size=30), rng.normal(size=(30, 2)), nearest(30)).fit()
     found = impacts(fit._moments(), fit._estimate, ["rho"], np.diag([np.inf, np.inf, 1, 1]))
     assert found.total_se[0] == np.inf and np.isfinite(found.total_se[1])
+
+
+@pytest.mark.parametrize("pivot", [0.5, 1e-13])
+def test_a_filter_of_several_weights_solves_accurately_whatever_its_pivots(pivot):
+    # In any order of elimination, this is the second pivot.
+    forward = np.roll(np.eye(3), 1, axis=1)
+    filter = Filter.of("ma", (af.Weights(forward), af.Weights(forward.T)), "rho", numbered=True)
+    values, b = {"rho_1": 2.1, "rho_2": (1 - pivot) / 2.1}, np.array([[1.0], [0.3], [-0.7]])
+    dense = np.eye(3) + values["rho_1"] * forward + values["rho_2"] * forward.T
+    assert_allclose(filter.solver(values, 1)(b), np.linalg.solve(dense, b), rtol=1e-13)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +15,9 @@ from arealfast.fields.core._parameter import Parameter, Points, Values
 from arealfast.fields.core._polynomial import Polynomial, Variable
 from arealfast.linalg import Analysis, Pencil, Resolvent, canonical, identity, inverse_growth
 from arealfast.weights import Weights
+
+# Relative to the solution. A solve with pivoting leaves about a tenth of this.
+_MOST_RESIDUAL = 1e-14
 
 
 class Filter:
@@ -130,13 +133,28 @@ class Filter:
         radii = [w._resolvent.radius_bound for w in self.weights]
         return 1 - float(np.abs(self.coefficients(values)) @ radii)
 
+    def has_stable_pivots(self, values: Values, workers: int) -> bool:
+        if self.resolvent:
+            return self.resolvent.has_stable_pivots(self.variables[0].value(values), workers)
+        return self._gap(values) > 0
+
     def solver(self, values: Values, workers: int) -> Callable[[Floats], Floats]:
         """Return its inverse as a function, without forming a sum of several W if that is safe."""
-        if len(self.weights) > 1 and (self.pencil(workers).symmetric or self._gap(values) > 0):
-            row = np.append(1, -self.coefficients(values))
-            if factor := self.pencil(workers).factor(row, workers):
-                return partial(factor.solve, workers=workers)
-        return partial(self.at(values).solve, workers=workers)
+        cs, whole = self.coefficients(values), cache(lambda: self.at(values))
+        factor = len(self.weights) > 1 and self.pencil(workers).factor(np.append(1, -cs), workers)
+        if not factor:
+            return partial(whole().solve, workers=workers)
+        if self.pencil(workers).symmetric or self._gap(values) > 0:
+            return partial(factor.solve, workers=workers)
+
+        def checked(b: Floats) -> Floats:
+            """Nothing bounds the growth of these pivots, but the residual shows if it did harm."""
+            x = factor.solve(b, workers=workers)
+            residual = x - b - sum(c * (W @ x) for c, W in zip(cs, self.matrices, strict=True))
+            is_stable = np.abs(residual).max(axis=0) <= _MOST_RESIDUAL * np.abs(x).max(axis=0)
+            return x if is_stable.all() else whole().solve(b, workers)
+
+        return checked
 
     def condition(self, values: Values, workers: int) -> float:
         """Return about how much its inverse can magnify a vector."""

@@ -158,13 +158,15 @@ class Simultaneous(FilteredCovariance):
         steps = _inverse(self._root())
         return _through(_transposed(steps) if transpose else steps, x, workers)
 
-    def white_derivative_times(self, name: str, x: Floats, workers: int) -> Floats:
-        """Multiply by T^-1 S_i T^-T, which is G + G' for G = T^-1 T_i.
+    def white_derivative_times(
+        self, name: str, x: Floats, workers: int, skew: bool = False
+    ) -> Floats:
+        """Multiply by T^-1 S_i T^-T, which is G + G' for G = T^-1 T_i; or if `skew`, by G - G'.
 
         The filters after the one that has the parameter cancel, and are left out.
         """
         if name in self.variances.derivatives:
-            return self.variances.solve(self.variances.derivatives[name](x, False))
+            return (not skew) * self.variances.solve(self.variances.derivatives[name](x, False))
         ((k, step),) = [
             (k, s) for k, s in enumerate(self._coloring) if name in s.matrix.derivatives
         ]
@@ -173,9 +175,8 @@ class Simultaneous(FilteredCovariance):
         after, change = _inverse(self._root(k + 1 - step.is_inverse)), step.matrix.derivatives[name]
         one = _through(after, change(_through(before, x, workers), False), workers)
         other = change(_through(_transposed(after), x, workers), True)
-        return (-1 if step.is_inverse else 1) * (
-            one + _through(_transposed(before), other, workers)
-        )
+        other = _through(_transposed(before), other, workers)
+        return (-1 if step.is_inverse else 1) * (one - other if skew else one + other)
 
     def covariance_entries(self, wanted: sparse.csr_array, workers: int) -> Floats:
         return self._covariance.entries(wanted, self.covariance_times, workers)

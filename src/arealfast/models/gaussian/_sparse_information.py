@@ -23,6 +23,7 @@ from arealfast.linalg import (
 )
 from arealfast.models.gaussian._maximum import Maximum
 from arealfast.models.gaussian._traces import CovarianceTraces, marginal_traces
+from arealfast.models.gaussian._two_filters import probed_information
 
 
 class SparseInformation:
@@ -91,10 +92,7 @@ class SparseInformation:
         return information
 
     def _assembled(self, traces: CovarianceTraces) -> Floats:
-        information = np.full((len(self.names) + 1,) * 2, float(self.at.problem.nobs))
-        information[:-1, :-1] = traces.second
-        information[-1, :-1] = information[:-1, -1] = traces.first
-        return information / 2
+        return traces.information(self.at.problem.nobs)
 
     def _estimated_cross(self, field: CovarianceTraces) -> tuple[float, float] | None:
         """Return the cross term of a lone autoregression with gaps, if probes give it quickly."""
@@ -144,6 +142,9 @@ class SparseInformation:
             return self._with_asymmetry(whole - lost + of_mean)
         # A product of two filters would multiply their condition numbers, and widen the pattern.
         apart = len(filters) > 1
+        if apart and (probed := probed_information(self.at, of_mean - lost)):
+            information, self.error = probed
+            return information
         try:
             return self._of_marginal(apart, of_mean - lost)
         except Singular:

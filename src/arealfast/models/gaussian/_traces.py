@@ -24,6 +24,13 @@ class CovarianceTraces(NamedTuple):
     first: Floats
     second: Floats
 
+    def information(self, nobs: int) -> Floats:
+        """Return that on their parameters and log sigma2."""
+        information = np.full((len(self.first) + 1,) * 2, float(nobs))
+        information[:-1, :-1] = self.second
+        information[-1, :-1] = information[:-1, -1] = self.first
+        return information / 2
+
 
 def _along(
     pencil: Pencil, matrix: Polynomial, values: Values, names: Sequence[str], workers: int
