@@ -121,15 +121,17 @@ def conditional_test(
     permutations, keep, seed, island_weight, alternative = settings
     n, alternative = len(z), _checked_alternative(alternative)
     links, diagonal = split_diagonal(matrix)
-    is_island = np.diff(links.indptr) == 0
-    table = _table(n, int(np.diff(links.indptr).max()), permutations, seed)
-    if finite_number(island_weight, "island_weight"):
+    counts = np.diff(links.indptr)
+    is_island, table = counts == 0, _table(n, int(counts.max()), permutations, seed)
+    if finite_number(island_weight, "island_weight") and is_island.any():
         # A self-link makes an island draw one neighbour, against an observed sum of zero.
         links = _with_self_links(links, np.flatnonzero(is_island), island_weight)
     offsets = factors * diagonal * z if form == permute.LINEAR else np.zeros(n)
-    # Copies, since the caller may edit the data or the weights before reading deferred draws.
-    simulate = partial(_sums, links.copy(), form, z.copy(), table, (offsets, factors))
     is_deferred = keep and may_defer and n * permutations > _MOST_DRAWS_MADE_UNASKED
+    if is_deferred:
+        # The caller may edit the data or the weights before reading the draws.
+        links, z = links.copy(), z.copy()
+    simulate = partial(_sums, links, form, z, table, (offsets, factors))
     rule = _RULES.get(alternative, permute.NO_RULE)
     sums = simulate(keep=keep and not is_deferred, with_moments=keep, rule=rule, grain=grain)
     p = _pvalues(sums, factors, permutations, alternative)

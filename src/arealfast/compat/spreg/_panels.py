@@ -59,9 +59,10 @@ class _Panel(MaximumLikelihood):
             count = np.sum(self._var_type == "x")
             self.slx_vars = np.isin(np.arange(count), self._lagged).tolist()
         self.title += " WITH SLX" * bool(self.slx_lags) + " WITH TIME EFFECTS" * bool(dummies)
+        columns = self.x, self.y
         if effects == "site":
+            columns = self._within = self._demeaned(self.x), self._demeaned(self.y)
             self._require_variation()
-        columns = [self._demeaned(c, phi=effects == "random") for c in (self.x, self.y)]
         require_full_rank(triangular_factor(columns), self.name_x)
         return model(self.y.ravel(), self.x, w, site=site, time=period, effects=effects).fit(), w
 
@@ -98,7 +99,7 @@ class _Panel(MaximumLikelihood):
         return columns - (1 - phi) * np.tile(self._site_means(columns), (self.t, 1))
 
     def _require_variation(self) -> None:
-        left, whole = (np.abs(x).max(axis=0) for x in (self._demeaned(self.x), self.x))
+        left, whole = (np.abs(x).max(axis=0) for x in (self._within[0], self.x))
         if names := [repr(self.name_x[j]) for j in np.flatnonzero(left <= _ROUNDING * whole)]:
             raise InputError(
                 f"Time-invariant variables are absorbed by the fixed effects: {listed(names)}. "
@@ -108,7 +109,7 @@ class _Panel(MaximumLikelihood):
     def _take_out_effects(self, fit: Any, filtered_y: Floats) -> None:
         self.mu_i = self.fixed_effects = self._site_means(filtered_y - self.x @ fit.params[:, None])
         self.mean_mu_i = self.mu_i.mean()
-        self.y, self.x = self._demeaned(self.y), self._demeaned(self.x)
+        self.x, self.y = self._within
 
 
 class FixedLag(_Panel, LagModel):
