@@ -46,6 +46,8 @@ static inline __attribute__((always_inline)) void load_rows(const af_block *bloc
     int64_t j = 0;
     for (; step == 1 && j + TILE_COLUMNS <= block->width; j += TILE_COLUMNS)
         load_tile(block, values + j, TILE_COLUMNS, first, rows, panel + j * AF_PANEL_ROWS);
+    for (; step == 1 && j + 4 <= block->width; j += 4)
+        load_tile(block, values + j, 4, first, rows, panel + j * AF_PANEL_ROWS);
     for (; step == 1 && j + 3 <= block->width; j += 3)
         load_tile(block, values + j, 3, first, rows, panel + j * AF_PANEL_ROWS);
     for (; step == 1 && j + 2 <= block->width; j += 2)

@@ -3,6 +3,7 @@
 Matrices here are canonical: sorted rows, 32-bit indices, and no duplicate or zero entry.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -59,9 +60,9 @@ def survey(matrix: sparse.csr_array) -> Survey:
 
 def with_values(matrix: sparse.csr_array, values: Floats) -> sparse.csr_array:
     """Return a matrix that shares the links of `matrix`."""
-    result = sparse.csr_array(matrix.shape)
-    result.data, result.indices, result.indptr = read_only(values), matrix.indices, matrix.indptr
-    result.has_canonical_format = True
+    # SciPy's constructor takes as long as a small factorisation.
+    result = copy.copy(matrix)
+    result.data, result.has_canonical_format = read_only(values), True
     return result
 
 

@@ -296,6 +296,8 @@ class Problem:
         """Refuse data whose likelihood has no maximum."""
         k, name = len(self.setting.names), self.y_name
         _rank.require_enough_sites(self.nobs, k)
+        if _rank.are_plainly_sound(self.triangle[None])[0]:
+            return
         _rank.require_full_rank(self.triangle, self.setting.names)
         _rank.require_usable_size(self.triangle, k, name)
         explaining = _rank.explaining_columns(self.triangle, k)

@@ -71,7 +71,7 @@ def binary_matrix(indices: Integers, indptr: Integers) -> sparse.csr_array:
     """Give weight one to the links in sorted rows that we own.
 
     Most such weights are standardised at once, so the ones share one place in memory until
-    `frozen_matrix` spreads them out for a kernel.
+    a kernel needs them spread out.
     """
     return _stored(np.broadcast_to(1.0, len(indices)), indices, indptr)
 

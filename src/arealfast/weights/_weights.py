@@ -17,7 +17,7 @@ from arealfast._data._alignment import counts_rows
 from arealfast._data._ids import site_positions
 from arealfast._results import read_only
 from arealfast._types import Integers
-from arealfast.linalg import Resolvent
+from arealfast.linalg import Resolvent, with_values
 from arealfast.weights import _edges, _files, _interchange, _operations
 from arealfast.weights._builders import Builders
 from arealfast.weights._data import spatial_lag, to_grid
@@ -129,7 +129,7 @@ class Weights(Builders):
     @cached_property
     def _matrix(self) -> csr_array:
         matrix = self._parts.matrix
-        return frozen_matrix(matrix.data, matrix.indices, matrix.indptr)
+        return with_values(matrix, np.ascontiguousarray(matrix.data))
 
     @property
     def _sites(self) -> Sites:

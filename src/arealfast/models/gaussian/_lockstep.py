@@ -19,13 +19,21 @@ from arealfast.models.gaussian._reduced import ReducedLikelihood
 
 # The vertex of a parabola through points this close locates a minimum to about 1e-9.
 _SPACING = 1e-4
-_MOST_PARABOLAS = 6
+_STENCIL = _SPACING * np.arange(-1, 3)
+_MOST_STEPS = 6
 
 
 def _vertices(below: Floats, center: Floats, above: Floats) -> Floats:
     """Return where parabolas through equally spaced values are lowest, in spacings; else NaN."""
     bend = below - 2 * center + above
     return np.divide(below - above, 2 * bend, out=np.full(len(bend), np.nan), where=bend > 0)
+
+
+def _halley_steps(below: Floats, center: Floats, above: Floats, beyond: Floats) -> Floats:
+    """Return `_vertices`, corrected for the third derivative that a fourth value gives."""
+    steps = _vertices(below, center, above)
+    skew = (beyond - below - 3 * (above - center)) / (below - 2 * center + above)
+    return steps / (1 + np.clip(steps * skew / 2, -0.5, 0.5))
 
 
 def _minima(
@@ -38,11 +46,11 @@ def _minima(
     best, minima = values[rows].argmin(axis=1), np.full(len(values), np.nan)
     cell = grid[1] - grid[0]
     x = grid[best] + cell * _vertices(*(values[rows, best + step] for step in (-1, 0, 1)))
-    for _ in range(_MOST_PARABOLAS):
+    for _ in range(_MOST_STEPS):
         if len(rows) == 0:
             break
-        with np.errstate(invalid="ignore"):
-            moves = _SPACING * _vertices(*deviances(rows, x[:, None] + [-_SPACING, 0, _SPACING]).T)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            moves = _SPACING * _halley_steps(*deviances(rows, x[:, None] + _STENCIL).T)
         x, is_done = x + moves, np.abs(moves) < _SPACING / 4
         minima[rows[is_done]] = x[is_done]
         goes_on = ~is_done & (np.abs(moves) < cell)
