@@ -31,7 +31,7 @@ def _symmetric_part(at: Maximum, filters: Sequence[Filter]) -> CovarianceTraces:
     Across filters A and F the product is tr(A^-1 F_j F^-1 A_i), if F is a moving average or has one
     matrix. Otherwise F_j and F^-1 would be the other way round.
     """
-    first, *others = (w._resolvent for filter in filters for w in filter.weights)
+    first, *others = dict.fromkeys(w._resolvent for filter in filters for w in filter.weights)
     pencil = Pencil(
         [np.ones(first.n), *(W for filter in filters for W in filter.matrices)],
         symmetric=False,
