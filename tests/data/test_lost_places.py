@@ -1,6 +1,7 @@
 """Data whose labels or coordinates look as if they placed it, and do not."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,51 @@ def test_a_renumbered_column_is_refused_but_a_changed_one_is_not():
         moran(RENUMBERED["CRIME"])
     assert moran(RENUMBERED.set_index("id")["CRIME"]) == moran(TOWN["CRIME"])
     assert moran(np.sqrt(TOWN["CRIME"])) == moran(np.sqrt(TOWN["CRIME"].to_numpy()))
+
+
+def test_a_renumbered_column_is_known_with_gaps_and_by_reordered_weights():
+    with pytest.raises(af.ArealError, match="in other rows"):
+        moran(RENUMBERED["CRIME"], W.subset(list(RENUMBERED["id"])))
+    assert moran(TOWN["CRIME"], W.subset(list(RENUMBERED["id"]))) == pytest.approx(
+        moran(TOWN.CRIME)
+    )
+    gappy = RENUMBERED["CRIME"].mask(RENUMBERED["id"].isin(["s0", "s3"]))
+    with pytest.raises(af.ArealError, match="in other rows"):
+        af.moran(gappy, W, missing="drop")
+
+
+@pytest.mark.parametrize("build", [af.Weights.contiguity, partial(af.Weights.knn, k=3)])
+def test_ids_from_a_sorted_copy_of_the_table_warn(build):
+    with pytest.warns(af.ArealWarning, match="in another order, and was taken by position"):
+        build(TOWN, ids=TOWN.sort_values("INC")["id"])
+    assert build(TOWN, ids=TOWN["id"]).ids == tuple(TOWN["id"])
+
+
+@pytest.mark.parametrize("kind", [dict, pl.DataFrame])
+def test_a_table_without_an_index_is_refused_if_its_ids_are_out_of_order(kind):
+    def rho(table):
+        table = kind({name: table[name].tolist() for name in ("id", "CRIME")})
+        return af.SAR.from_formula("CRIME ~ 1", table, w).fit().rho
+
+    w = af.Weights.contiguity(TOWN.set_index("id")).standardize("row")
+    assert rho(TOWN) == pytest.approx(af.SAR(TOWN["CRIME"], None, W).fit().rho)
+    with pytest.raises(af.ArealError, match=r"another order.*ids='id'"):
+        rho(RENUMBERED)
+
+
+def test_row_numbers_that_could_be_the_ids_of_stored_weights_warn(tmp_path):
+    table = TOWN.assign(id=np.arange(49)[::-1])
+    af.Weights.contiguity(table, ids="id").write(tmp_path / "w.npz")
+    with pytest.warns(af.ArealWarning, match="could also be the index"):
+        moran(table["CRIME"], af.Weights.read(tmp_path / "w.npz"))
+
+
+def test_absent_and_extra_rows_get_a_remedy_that_works():
+    y = TOWN.set_index("id")["CRIME"]
+    for data, w in ((y[1:], W), (y, W.subset(y.index[1:]))):
+        with pytest.raises(af.ArealError, match=r"reindex\(w.ids\)"):
+            moran(data, w)
+        assert af.moran(data.reindex(w.ids), w, missing="drop").n == 48
 
 
 def test_renumbered_counts_are_refused_but_other_counts_are_not():

@@ -1,5 +1,7 @@
 """Ids and numbers, however they were spelled."""
 
+import gzip
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -84,3 +86,15 @@ def test_decimals_are_rounded_correctly():
     for whole in rng.integers(2**52, 2**53, 2000).tolist():
         texts += [f"{whole}.5", f"{whole}.501", f"{whole}.499", f"{2 * whole + 1}000e-3"]
     assert parsed(texts).tolist() == list(map(float, texts))
+
+
+def test_an_accent_that_each_column_stores_its_own_way_is_one_site(tmp_path):
+    (path := tmp_path / "w.csv").write_text("from,to\nDo\u00f1a,Luna\nLuna,Don\u0303a\n", "utf-8")
+    w = af.Weights.read(path)
+    assert w.ids == ("Do\u00f1a", "Luna") and w.is_symmetric
+
+
+def test_a_compressed_file_is_called_so(tmp_path):
+    (path := tmp_path / "w.csv").write_bytes(gzip.compress(b"from,to\n1,2\n"))
+    with pytest.raises(af.ArealError, match="is compressed"):
+        af.Weights.read(path)

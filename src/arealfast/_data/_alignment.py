@@ -7,17 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from arealfast._data._ids import IdArray, id_array, rows_for_ids
+from arealfast._data._ids import IdArray, counts_rows, id_array, rows_for_ids
 from arealfast._data._inputs import Input
 from arealfast._data._sites import IdColumn, Sites, checksum, sampled_rows
 from arealfast._errors import ArealError, InputError, warn
 from arealfast._spelling import positions_of
 from arealfast._types import Integers
-
-
-def counts_rows(labels: IdArray) -> bool:
-    """Whether labels are just 0 to n - 1, in order."""
-    return labels.dtype.kind == "i" and np.array_equal(labels, np.arange(len(labels)))
 
 
 def _same_labels(index: Any, other: Any) -> bool:
@@ -85,13 +80,18 @@ def _by_ids(data: Input, sites: Sites, ids: IdArray, doubts: list[str]) -> Integ
 def _by_either(data: Input, ids: IdArray, column: IdColumn, doubts: list[str]) -> Integers | None:
     """Match labels that may be the ids, or the index of the table that the ids were a column of."""
     labels = id_array(data.index)
-    if column.index is None or data.index.name == column.name or np.array_equal(labels, ids):
+    if data.index.name == column.name or np.array_equal(labels, ids):
         return rows_for_ids(labels, ids, data.name)
+    if column.index is None:
+        order = rows_for_ids(labels, ids, data.name)
+        if order is not None and counts_rows(labels):
+            doubts.append(_mistakable(data, column))
+        return order
     try:
         by_index = rows_for_ids(labels, column.index, data.name)
     except ArealError:
         return rows_for_ids(labels, ids, data.name)
-    if by_index is None and counts_rows(labels):
+    if counts_rows(labels):
         _require_same_order(data, column)
     if by_index is None or any(name in column.siblings for name in data.columns or ()):
         return by_index
@@ -100,12 +100,16 @@ def _by_either(data: Input, ids: IdArray, column: IdColumn, doubts: list[str]) -
     except ArealError:
         return by_index
     if by_ids is None or not np.array_equal(by_ids, by_index):
-        doubts.append(
-            f"The labels of {data.name} were taken for values of {column.name!r}, but they could "
-            "also be the index of the table that the weights were built from. Name its index "
-            f"{column.name!r} if they are ids, or give a table that has that column."
-        )
+        doubts.append(_mistakable(data, column))
     return by_ids
+
+
+def _mistakable(data: Input, column: IdColumn) -> str:
+    return (
+        f"The labels of {data.name} were taken for values of {column.name!r}, but they could "
+        "also be the index of the table that the weights were built from. Name its index "
+        f"{column.name!r} if they are ids, or give a table that has that column."
+    )
 
 
 def _require_same_order(data: Input, column: IdColumn) -> None:
@@ -120,7 +124,9 @@ def _require_same_order(data: Input, column: IdColumn) -> None:
         if name in column.checksums:
             is_reordered = changed > 0 and checksum(values) == column.checksums[name]
         else:
-            is_reordered = 2 * changed > len(known) and bool(np.isin(known, values).all())
+            # Some of the values may since have been made missing.
+            lost, gaps = np.sum(~np.isin(known, values)), np.isnan(values).sum()
+            is_reordered = 2 * changed > len(known) and lost <= min(gaps, len(known) // 4)
         if is_reordered:
             raise InputError(
                 f"{data.name} has the values of the column {name!r} that the weights were built "

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from arealfast._errors import InputError, InputTypeError
+from arealfast._errors import ArealError, InputError, InputTypeError
 from arealfast._extras import is_instance
 from arealfast._results import read_only
 from arealfast._spelling import meaning, positions_of
@@ -68,6 +68,19 @@ def describe_site(ids: IdArray | None, position: int) -> str:
     return f"site {ids[position : position + 1].tolist()[0]!r} (position {position})"
 
 
+def counts_rows(labels: IdArray) -> bool:
+    """Whether labels are just 0 to n - 1, in order."""
+    return labels.dtype.kind == "i" and np.array_equal(labels, np.arange(len(labels)))
+
+
+def is_reordering(labels: IdArray, ids: IdArray) -> bool:
+    """Whether the labels are all the ids, each once, in another order."""
+    try:
+        return len(labels) == len(ids) and rows_for_ids(labels, ids, "") is not None
+    except ArealError:
+        return False
+
+
 def rows_for_ids(index: Any, ids: IdArray, name: str) -> Integers | None:
     """Return the row of labelled data for each id, or None where they are already in order."""
     labels = id_array(index)
@@ -85,13 +98,21 @@ def rows_for_ids(index: Any, ids: IdArray, name: str) -> Integers | None:
     remedy = "Index the data by the sites' ids, or pass a plain array to match by position."
     if np.any(rows < 0):
         absent = ids[rows < 0].tolist()
+        if len(labels) + len(absent) == len(ids) > 2 * len(absent):
+            remedy = (
+                "Give those sites a row of NaN, as reindex(w.ids) does, or leave them out of the "
+                "weights with w.subset(labels)."
+            )
         raise InputError(
             f"{name} has no row labelled {absent[0]!r} ({len(absent)} of the "
             f"{len(ids)} ids have none; its labels start {labels[:3].tolist()}). {remedy}"
         )
     if len(labels) > len(ids):
         unknown = np.delete(labels, rows).tolist()[0]
-        raise InputError(f"{name} has a row labelled {unknown!r}, an unknown id. {remedy}")
+        raise InputError(
+            f"{name} has a row labelled {unknown!r}, an unknown id. Keep only the sites' rows, as "
+            "reindex(w.ids) does."
+        )
     if np.bincount(rows).max(initial=0) > 1:
         _require_distinct(ids, "labels to match")
     return None if np.array_equal(rows, np.arange(len(rows))) else rows

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from arealfast._checks import real_array
 from arealfast._data._grid import Grid, cell_values, is_data_array
-from arealfast._data._ids import IdArray, id_array
+from arealfast._data._ids import IdArray, id_array, is_reordering
 from arealfast._data._labels import ids_behind
 from arealfast._data._sites import Sites
 from arealfast._errors import InputError, InputTypeError
@@ -235,10 +235,26 @@ def _array(data: Any, name: str, wide: bool) -> Any:
     return _numbers(data, name)
 
 
+def _require_order_of_sites(table: Any, sites: Sites) -> None:
+    """A table with no index goes by position, though a column may show that to be wrong."""
+    name = sites.provenance.index_name
+    if name is None or sites.ids is None or np.ndim(ids := table[name]) != 1:
+        return
+    is_labelled = is_instance(ids, "pandas", "Series") or is_data_array(ids)
+    if not is_labelled and is_reordering(id_array(ids), sites.ids):
+        raise InputError(
+            f"The column {name!r} has the sites in another order than the weights, and its table "
+            f"has no index to match them by. Build the weights with ids={name!r}, from a table "
+            "that has it as a column."
+        )
+
+
 def key_column(table: Any, sites: Sites | None) -> str | None:
     """Name the column that matches a table's rows to the sites, unless its index repeats that."""
     column = sites.provenance.column if sites else None
     names = list(table.columns if is_frame(table) else table)
+    if sites and names.count(sites.provenance.index_name) == 1:
+        _require_order_of_sites(table, sites)
     if column is None or len(names) < 2 or names.count(column.name) != 1:
         return None
     is_pandas = is_instance(table, "pandas", "DataFrame")

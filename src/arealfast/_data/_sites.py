@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from arealfast._data._grid import Grid
-from arealfast._data._ids import IdArray, describe_site
+from arealfast._data._ids import IdArray, counts_rows, describe_site
 from arealfast._types import Floats, Integers
 
 # Checksums of more values than this would slow the building of weights.
@@ -42,8 +42,9 @@ class IdColumn:
 
     @classmethod
     def of(cls, name: str, table: Any, index: IdArray | None) -> IdColumn:
-        if index is None:
-            return cls(name, None, dict.fromkeys(table.columns))
+        # Only an index that counts the rows looks the same once they are numbered afresh.
+        if index is None or not counts_rows(index):
+            return cls(name, index, dict.fromkeys(table.columns))
         dtypes = list(table.dtypes)
         whole = [j for j, t in enumerate(dtypes) if isinstance(t, np.dtype) and t.kind in "iu"]
         whole = whole[: _MOST_SUMMED_VALUES // max(len(table), 1)]
@@ -64,13 +65,17 @@ class Provenance:
     grid: Grid | None = None
     numbered: bool = False
     """Whether another library's ids are 0 to n - 1, which may be mere row numbers."""
+    index_name: Any = None
+    """That of the index that gave the ids."""
 
     def take(self, chosen: Integers) -> Provenance:
         """Keep the sites at some positions."""
         column = self.column
-        if column is not None and column.index is not None:
-            column = IdColumn(column.name, column.index[chosen], dict.fromkeys(column.siblings))
-        return Provenance(column, self.grid and self.grid.take(chosen), self.numbered)
+        if column is not None and (index := column.index) is not None:
+            column = replace(column, index=index[chosen])
+            if len(chosen) < len(index):
+                column = replace(column, siblings=dict.fromkeys(column.siblings), checksums={})
+        return replace(self, column=column, grid=self.grid and self.grid.take(chosen))
 
 
 @dataclass(frozen=True, eq=False)

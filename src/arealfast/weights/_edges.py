@@ -8,8 +8,7 @@ from scipy import sparse
 
 from arealfast._checks import real_array
 from arealfast._data import Provenance
-from arealfast._data._alignment import counts_rows
-from arealfast._data._ids import IdArray, checked_ids, id_array, site_positions
+from arealfast._data._ids import IdArray, checked_ids, counts_rows, id_array, site_positions
 from arealfast._errors import InputError, InputTypeError, warn
 from arealfast._extras import is_instance, require
 from arealfast._kernels import words

@@ -13,8 +13,7 @@ from scipy.sparse import csr_array
 
 from arealfast._checks import flag, one_of, positive_number
 from arealfast._data import Provenance, Sites
-from arealfast._data._alignment import counts_rows
-from arealfast._data._ids import site_positions
+from arealfast._data._ids import counts_rows, site_positions
 from arealfast._results import read_only
 from arealfast._types import Integers
 from arealfast.linalg import Resolvent, with_values
@@ -62,8 +61,8 @@ class Weights(Builders):
     ) -> None:
         """Write a file in any format that `read` takes, whole or not at all.
 
-        Only .npz keeps everything, the style included. What another format cannot hold gives a
-        warning or an error.
+        Only .npz keeps the style as well as the weights and ids. What another format cannot hold
+        gives a warning or an error.
 
         Parameters
         ----------

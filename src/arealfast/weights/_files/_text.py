@@ -12,7 +12,7 @@ from scipy import sparse
 
 from arealfast._errors import InputError
 from arealfast._kernels import words
-from arealfast._spelling import meaning
+from arealfast._spelling import meaning, positions_of
 from arealfast._types import Booleans, Floats, Integers
 from arealfast.weights._files._claims import whole_file
 from arealfast.weights._matrix import MOST_ENTRIES, link_rows
@@ -25,6 +25,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# How files of gzip, zip, xz and zstd start.
+_COMPRESSED = (b"\x1f\x8b", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 REAL_NUMBER = re.compile(r"[+-]?(\d++[.,]?\d*+|[.,]\d++)([eE][+-]?\d++)?")
 _LINE = re.compile(rb"[^\x00-\x20][^\n]*")
 # Unicode's other spaces, and byte-order marks, which joining files leaves in the middle.
@@ -60,6 +62,8 @@ class TextFile:
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self.name, self.start, self.data = path.name, 0, whole_file(path)
+        if self.data.startswith(_COMPRESSED):
+            raise InputError(f"{self.name} is compressed, and is not text. Unpack it first.")
         if encoding is not None or not self.data.isascii() or b"\0" in self.data[:2]:
             text = _decoded(self.data, encoding, self.name)
             self.data = _WIDE_BLANKS.sub(" ", text).encode(errors="replace")
@@ -123,14 +127,18 @@ class Body:
         return np.array_equal(words.find(numbers, numbers), np.arange(len(numbers)))
 
     def merge_spellings(self, width: int) -> None:
-        """In lines of links, make one symbol of a number that each column spells its own way."""
+        """In lines of links, make one symbol of an id that each column spells its own way."""
         table, count = self.symbols.reshape(-1, width), self.symbol_count
         is_origin, is_free = np.zeros(count, bool), np.ones(count, bool)
         is_origin[table[:, 0]] = True
         if is_origin.all():
             return
-        is_free[table[:, 1]] = is_free[self.numbers < 0] = False
-        same = words.find(self.numbers, np.where(is_free, self.numbers, -2))
+        is_free[table[:, 1]], is_text = False, self.numbers < 0
+        same = words.find(self.numbers, np.where(is_free & ~is_text, self.numbers, -2))
+        targets, origins = (np.flatnonzero(is_text & each) for each in (~is_origin, is_free))
+        if len(targets) and len(origins):
+            found = positions_of(*(np.array(self.spell(x), object) for x in (targets, origins)))
+            same[targets] = np.append(origins, -1)[found]
         kept = is_origin | (same < 0)
         renumbered = (np.cumsum(kept) - 1)[np.where(kept, np.arange(count), same)]
         table[:, :2] = renumbered.take(table[:, :2])

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from arealfast._data import IdColumn, Provenance, Sites
-from arealfast._data._ids import checked_ids, id_array
+from arealfast._data._ids import checked_ids, id_array, is_reordering
 from arealfast._data._inputs import is_frame
-from arealfast._errors import InputError, InputTypeError
+from arealfast._errors import InputError, InputTypeError, warn
 from arealfast._extras import is_instance, require
 from arealfast._kernels import graph
 from arealfast._types import Floats, Integers
@@ -46,12 +46,25 @@ def named_column(table: Any, name: str, argument: str) -> Any:
 def read_sites(table: Any, ids: Any, n: int, owner: str) -> Sites:
     """Name sites by the ids given, the column that they name, or else a pandas table's index."""
     index = table.index if is_instance(table, "pandas", "DataFrame", "Series") else None
-    column = None
+    provenance = Provenance()
     if isinstance(ids, str):
         name, ids = ids, named_column(table, ids, "ids")
-        column = IdColumn.of(name, table, None if index is None else id_array(index))
-    ids = index if ids is None else ids
-    return Sites(n, None if ids is None else checked_ids(ids, n), Provenance(column), owner)
+        provenance = Provenance(
+            IdColumn.of(name, table, None if index is None else id_array(index))
+        )
+    elif ids is None and index is not None:
+        ids, provenance = index, Provenance(index_name=index.name)
+    elif index is not None and is_instance(ids, "pandas", "Series"):
+        _warn_if_reordered(ids.index, index)
+    return Sites(n, None if ids is None else checked_ids(ids, n), provenance, owner)
+
+
+def _warn_if_reordered(labels: Any, index: Any) -> None:
+    if not labels.equals(index) and is_reordering(id_array(labels), id_array(index)):
+        warn(
+            "ids has the table's row labels in another order, and was taken by position. To match "
+            "it by label, pass ids.loc[table.index]; to go by position, pass ids.to_numpy()."
+        )
 
 
 def first_unusable_row(coordinates: Floats) -> int | None:
