@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from support.dense_models import nearest
+from support.dense_panels import DensePanel, graph, long_table
 
 import arealfast as af
 from arealfast.fields.core import Filter
@@ -49,6 +50,23 @@ def test_a_likelihood_beyond_floating_point_says_so():
     held = {"rho_lag": -1 + 1e-8, "rho_error": -1 + 1e-8, "nugget": 0}
     with pytest.warns(af.ArealWarning, match="few digits"):
         replace(case(795), fit_options={"fixed": held}).fit()
+
+
+@pytest.mark.parametrize("effects", [None, "random", "field"])
+@pytest.mark.parametrize("gaps", [0, 4])
+@pytest.mark.parametrize("name", ["SMA", "SARMA"])
+def test_a_panel_keeps_its_digits_where_noise_dwarfs_a_singular_average(name, effects, gaps):
+    table, options = long_table(w := graph(), noise=1.0), {"nugget": True, "missing": "predict"}
+    table.iloc[:gaps, 0] = np.nan
+    held = {"rho": -1 + 1e-5} if name == "SMA" else {"rho_ma": -1 + 1e-5, "rho_ar": 0.5}
+    held |= {"sigma2": 1e-5, "nugget": 1.0} | ({"site_variance": 1.0} if effects else {})
+    fit = (
+        getattr(af, name)
+        .from_formula("y ~ a + b", table, w, site="site", time="year", effects=effects, **options)
+        .fit(fixed=held)
+    )
+    llf, beta = DensePanel(name, table, w, effects, **options).profile(held, False)
+    assert_allclose([fit.llf, *fit.params], [llf, *beta], rtol=1e-8)
 
 
 def test_loo_works_where_one_site_holds_the_singular_direction():

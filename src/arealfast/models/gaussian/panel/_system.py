@@ -128,6 +128,14 @@ class System:
         return design + moved
 
     @cached_property
+    def joint(self) -> Polynomial:
+        """The J of `Marginal`, for the errors of all the cells."""
+        if self.periods == 1:
+            return self._errors.joint
+        ones = Polynomial.diagonal(np.ones(self.periods))
+        return self._errors.joint.kron(ar1_precision(self.periods) if self.ar1 else ones)
+
+    @cached_property
     def matrix(self) -> Polynomial:
         size, joint = self._start + self.size, self._errors.joint
         hidden = (self._blocks - 1) * len(self.counts)
@@ -136,10 +144,7 @@ class System:
             rows = np.arange(hidden + len(self.counts))
             design = _placing(rows[hidden:], len(rows)).T @ design
             design += _placing(rows[:hidden], len(rows)).T @ _placing(rows[:hidden], size)
-        time = (
-            ar1_precision(self.periods) if self.ar1 else Polynomial.diagonal(np.ones(self.periods))
-        )
-        matrix = design.T @ ((joint if self.periods == 1 else joint.kron(time)) @ design)
+        matrix = design.T @ (self.joint @ design)
         noise, random = (np.pad(scale, (self._start, 0)) for scale in self._scales)
         if not (self.has_nugget or self.kind):
             return matrix
@@ -245,6 +250,13 @@ class SystemAt:
             return x
         return self._lag.times(x.reshape(self._n, -1), self.workers, transpose).reshape(x.shape)
 
+    def _joint_times(self, hidden: Floats, e: Floats) -> tuple[Floats, Floats]:
+        """Return J [hidden, e] in the same two parts. Without hidden blocks J is Q."""
+        if not len(hidden):
+            return hidden, self._precision_times(e)
+        product = self.system.joint.times(self.values, np.vstack([hidden, e]))
+        return product[: len(hidden)], product[len(hidden) :]
+
     def _precision_times(self, e: Floats) -> Floats:
         product = self._errors.precision_times(e.reshape(self._n, -1), self.workers)
         if self.system.ar1:
@@ -255,22 +267,26 @@ class SystemAt:
     def solve(self, x: Floats) -> Solution:
         """`x` is (cells, m), with the mean of each cell's rows, or zero if it has none."""
         system, unseen = self.system, self.system.unseen
-        pull = self._precision_times(self._lagged(x))
         if not system.size:
-            return Solution(self._lagged(pull, True), x, x[:0])
+            return Solution(self._lagged(self._precision_times(self._lagged(x)), True), x, x[:0])
         right = np.zeros((system._start + system.size, x.shape[1]))
-        z = right[system._start :]
+        hidden, z = (system._blocks - 1) * len(x), right[system._start :]
+        # Near a moving average's bound Q x is huge, and the solve would have to cancel it.
+        right[:hidden], pull = self._joint_times(right[:hidden], self._lagged(x))
+        right[:hidden] *= -1
         if len(unseen):
             z[: len(unseen)] = -self._lagged(pull, True)[unseen]
         z[len(unseen) :] = system.effects.T @ pull
         z *= self._scale[:, None]
-        z = self._factor.solve(right, workers=self.workers)[system._start :]
+        unknowns = self._factor.solve(right, workers=self.workers)
+        z = unknowns[system._start :]
         cells, effects = x.copy(), z[len(unseen) :]
         cells[unseen] += z[: len(unseen)]
         if self._nugget:
             # The noise gives it without the cancellation in the errors.
             return Solution(z[: len(x)] * (system.counts / -self._nugget)[:, None], cells, effects)
-        pull = self._precision_times(self._lagged(cells) - system.effects @ effects)
+        errors = self._lagged(cells) - system.effects @ effects
+        pull = self._joint_times(unknowns[:hidden], errors)[1]
         return Solution(self._lagged(pull, True), cells, effects)
 
     def variances(self) -> tuple[Floats, Floats]:
