@@ -64,6 +64,15 @@ def test_models_with_a_search_for_each_response(model):
     assert_same_fit(af.fit_many(model, Y, X, w)[-1], model(Y[:, -1], X, w).fit())
 
 
+@pytest.mark.filterwarnings("ignore::arealfast.ArealWarning")
+def test_tabulated_errors_are_within_their_stated_error_where_reml_leaves_little():
+    Y, X = responses(w := delaunay(40).standardize("row"), np.linspace(0.95, 0.999, 64))
+    for y, fit in zip(Y.T, af.fit_many(af.SAR, Y, X, w, method="reml"), strict=True):
+        if not fit.at_bound:
+            exact = af.SAR(y, X, w).fit("reml").spatial_bse["rho"]
+            assert fit.spatial_bse["rho"] == pytest.approx(exact, rel=fit.se_error + 1e-6)
+
+
 def test_a_response_near_the_bound_and_one_with_a_huge_mean():
     Y, X = responses(LARGE, [0.9995, *[0.4] * 15])
     Y[:, 1] += 1e7

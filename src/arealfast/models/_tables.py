@@ -8,6 +8,8 @@ from arealfast import linalg
 from arealfast._types import Floats
 from arealfast.linalg import PanelTable, Resolvent, back_substitute, triangular_factor
 
+_ASYMMETRY_TOLERANCE = 1e-3
+
 
 class Tables:
     """For the filter I - c W, with G = W (I - c W)^-1 and errors of variances K.
@@ -18,7 +20,9 @@ class Tables:
     def __init__(self, resolvent: Resolvent, variances: Floats, X: Floats) -> None:
         self._resolvent, self._variances, self._X = resolvent, variances, X
         self._logdets = PanelTable(resolvent, resolvent.interior_logdet, 16, 1e-9)
-        self._asymmetries = PanelTable(resolvent, self._compute_asymmetries, 8, 1e-3, width=2)
+        self._asymmetries = PanelTable(
+            resolvent, self._compute_asymmetries, 8, _ASYMMETRY_TOLERANCE, width=2
+        )
         self._shifts = PanelTable(resolvent, self._compute_shifts, 14, 1e-7, 2 * X.shape[1] ** 2)
         self._X_triangle = triangular_factor([X], variances**-0.5) if X.size else np.empty((0, 0))
 
@@ -40,9 +44,9 @@ class Tables:
         return np.column_stack([values, np.full(len(cs), errors.max())])
 
     def asymmetry(self, c: float, workers: int | None) -> tuple[float, float]:
-        """Return what `linalg.asymmetries` does, for one value."""
+        """Return what `linalg.asymmetries` does, for one value, with the table's error added."""
         value, error = self._asymmetries.values(np.array([[c]]), workers).ravel().tolist()
-        return value, error
+        return value, error + _ASYMMETRY_TOLERANCE * abs(value)
 
     def _compute_shifts(self, cs: Floats, workers: int | None) -> Floats:
         k, scale = self._X.shape[1], self._variances**-0.5

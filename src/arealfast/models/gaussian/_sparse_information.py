@@ -79,7 +79,8 @@ class SparseInformation:
         size, known = len(filters), self.at.known(information)[: len(filters)]
         cs = [filter.sign * self.values[filter.names[0]] for filter in filters]
         values = errors = np.full((1, 1), np.nan)
-        if tables := self.at.tables(filters[0]):
+        # With nothing known the asymmetry makes up a deficit, which magnifies a table's error.
+        if known[0] > 0 and (tables := self.at.tables(filters[0])):
             values, errors = np.array(tables.asymmetry(cs[0], self.workers)).reshape(2, 1, 1)
         if not errors.max() <= 1.5 * SE_TOLERANCE * (known[0] + values[0, 0]):
             share = 1 / size if self.at.is_direct else 1 / 2
