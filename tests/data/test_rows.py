@@ -173,7 +173,7 @@ def test_without_ids_inputs_follow_y():
     assert_array_equal(params(Y, SORTED[["nonwhite_ft"]], BARE), right)
     numbered = NC.reset_index()
     moved = numbered.sort_values("NAME")[["nonwhite_ft"]]
-    with pytest.warns(af.ArealWarning, match="y and X have different row labels"):
+    with pytest.warns(af.ArealWarning, match="y and X were matched by position"):
         found = params(numbered["sids_ft"], moved, BARE)
     assert_array_equal(found, params(Y, moved.to_numpy(), BARE))
 

@@ -96,6 +96,22 @@ def test_new_regressors_act_within_periods(table):
         fit.predict(new[::-1].set_axis(new.index))
 
 
+@pytest.mark.parametrize("gap", [0.0, np.nan])
+def test_site_and_time_tell_whether_row_numbers_are_labels(gap):
+    table = TABLE.reset_index(drop=True)
+    table.loc[3, "y"] += gap
+    shuffled = table.sample(frac=1, random_state=1)
+    renumbered = shuffled.reset_index(drop=True)
+    for fitted, new in [
+        (table, shuffled),
+        (shuffled, table),
+        (shuffled, renumbered),
+        (renumbered, shuffled),
+    ]:
+        fit = model(af.SAR, fitted, None).fit()
+        assert_allclose(fit.predict(new).mean, fit.fittedvalues.dropna())
+
+
 @pytest.mark.parametrize("kind", [af.SLX, af.SAR, af.SAC])
 @pytest.mark.parametrize("effects", ["site", "time", "both"])
 def test_predictions_with_fixed_effects_equal_those_with_dummies(kind, effects):

@@ -146,9 +146,9 @@ def _by_first(data: Input, first: Input, doubts: list[str]) -> Integers | None:
         except ArealError:
             pass
     doubts.append(
-        f"{first.name} and {data.name} have different row labels, and were matched by position. "
-        f"If the labels name the sites, put {data.name} in the order of {first.name}; if they do "
-        "not, pass plain arrays."
+        f"The rows of {first.name} and {data.name} were matched by position, since their labels "
+        f"differ or are in another order. If the labels name the rows, put {data.name} in the "
+        f"order of {first.name}; if they do not, pass plain arrays."
     )
     return None
 

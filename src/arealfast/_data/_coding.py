@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from arealfast._data._alignment import site_orders
-from arealfast._data._ids import id_array
+from arealfast._data._ids import id_array, rows_for_ids
 from arealfast._data._inputs import Input, is_frame, key_column, read_input
 from arealfast._data._labels import Labels
 from arealfast._data._regression import Regressors, as_regressors, matching_columns
 from arealfast._data._rows import Rows, is_mapping, read_rows
 from arealfast._data._sites import Sites
-from arealfast._errors import InputError
+from arealfast._errors import ArealError, InputError
 from arealfast._extras import is_instance
-from arealfast._types import Floats
+from arealfast._types import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,13 @@ class Coding:
         }
         rows = replace(rows, inputs={**rows.inputs, **marks})
         if wanted and rows.sites.ids is None:
-            rows = _in_order_of(wanted, rows)
-        rows = rows.take(wanted.kept) if wanted and wanted.dropped else rows
-        for mark in self.marks:
-            if mark.name in marks and np.any(_spelled(mark) != _spelled(rows[mark.name])):
-                raise InputError(
-                    f"The rows of X differ in {mark.name} from those that were fitted. Give the "
-                    "same rows, with the same index or else in the same order."
-                )
+            rows = self._in_order_of(wanted, rows)
+        rows = _kept(rows, wanted)
+        if name := self._differing_mark(rows):
+            raise InputError(
+                f"The rows of X differ in {name} from those that were fitted. Give the same rows, "
+                "with the same index or else in the same order."
+            )
         columns = np.empty((rows.sites.n, 0))
         if self.given is not None:
             for data in filter(
@@ -68,6 +67,28 @@ class Coding:
                 rows["X"], as_regressors(self.given).columns or (), self.given
             )
         return np.column_stack([columns, np.ones(len(columns))])[:, self.order], rows.labels
+
+    def _differing_mark(self, rows: Rows) -> str | None:
+        for mark in self.marks:
+            if mark.name in rows.inputs and np.any(_spelled(mark) != _spelled(rows[mark.name])):
+                return mark.name
+        return None
+
+    def _in_order_of(self, fitted: Labels, rows: Rows) -> Rows:
+        """Where the sites have no ids, the labels of the model's data place the rows."""
+        if fitted.index is None or rows.labels.index is None:
+            return rows
+        if sum(mark.name in rows.inputs for mark in self.marks) == 2:
+            # Site and time tell whether an index of 0 to n - 1 names rows or only counts them.
+            try:
+                order = rows_for_ids(rows.labels.index, id_array(fitted.index), "X")
+            except ArealError:
+                return rows
+            moved = _reordered(rows, order, fitted)
+            return rows if self._differing_mark(_kept(moved, fitted)) else moved
+        indexes = {"the model's data": fitted.index, "X": rows.labels.index}
+        stand_ins = [Input(name, np.empty(len(x)), index=x) for name, x in indexes.items()]
+        return _reordered(rows, site_orders(stand_ins, None)[1], fitted)
 
     def of_column(self, name: str, X: Any) -> Coding | None:
         """Return the coding of one plain column of a table, if X has it."""
@@ -90,13 +111,12 @@ class Coding:
         return read_rows(sites, {"X": _named_columns(X, given, sites)})
 
 
-def _in_order_of(fitted: Labels, rows: Rows) -> Rows:
-    """Where the sites have no ids, the labels of the model's data place the rows."""
-    if fitted.index is None or rows.labels.index is None:
-        return rows
-    indexes = {"The model's data": fitted.index, "X": rows.labels.index}
-    stand_ins = [Input(name, np.empty(len(x)), index=x) for name, x in indexes.items()]
-    if (order := site_orders(stand_ins, None)[1]) is None:
+def _kept(rows: Rows, wanted: Labels | None) -> Rows:
+    return rows.take(wanted.kept) if wanted and wanted.dropped else rows
+
+
+def _reordered(rows: Rows, order: Integers | None, fitted: Labels) -> Rows:
+    if order is None:
         return rows
     inputs = {name: data.take(order) for name, data in rows.inputs.items()}
     return Rows(inputs, replace(rows.labels, index=fitted.index, reordered=True), rows.sites)
