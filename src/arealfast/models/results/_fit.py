@@ -72,6 +72,8 @@ class Fit(Estimates):
         if name is not None:
             return self._parameters[one_of(name, "name", tuple(self._parameters))]
         coefficients = [p for p in self._parameters.values() if not p.is_variance]
+        if not self._parameters:
+            raise InputError("This model has no spatial parameter. Fit one that has, such as SAR.")
         if len(coefficients) != 1:
             names = tuple(self._parameters)
             raise InputError(f"Say which parameter with name=; this model has {names}.")

@@ -98,7 +98,8 @@ class CovType:
         if leverages.max(initial=0) > _MOST_LEVERAGE:
             raise InputError(
                 f"A coefficient rests on {self.describe_row(int(leverages.argmax()))} alone, so "
-                f'{self.name} would divide by zero. Remove that regressor, or use cov_type="HC1".'
+                f"{self.name} would divide by zero. Remove that regressor, or that row if it has a "
+                'fixed effect to itself, or use cov_type="HC1".'
             )
         return leverages
 
