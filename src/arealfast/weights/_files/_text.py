@@ -195,10 +195,11 @@ class Numbers:
             (word,) = words.strings(self._text, self._starts[entry : entry + 1])
             raise self.fault(entry, f"{word[:40]!r} is not {what}. Is the format right?")
 
-    def whole(self) -> Integers:
-        numbers = np.empty(len(self.values), np.int64)
-        self.values.clip(0, MOST_ENTRIES, out=numbers, casting="unsafe")
-        self._require(numbers == self.values, f"a whole number from 0 to {MOST_ENTRIES:,}")
+    def whole(self, dtype: type = np.int64) -> Integers:
+        with np.errstate(invalid="ignore"):
+            numbers: Integers = self.values.astype(dtype)
+        is_whole = (numbers == self.values) & (numbers >= 0) & (numbers <= MOST_ENTRIES)
+        self._require(is_whole, f"a whole number from 0 to {MOST_ENTRIES:,}")
         return numbers
 
 

@@ -65,7 +65,7 @@ def _vectors(file: TextFile) -> dict[bytes, Numbers]:
 def read(file: TextFile) -> Parts:
     adj, num, weights, total = map(_vectors(file).get, _NAMES)
     assert adj is not None and num is not None
-    neighbors, counts = adj.whole(), num.whole()
+    neighbors, counts = adj.whole(np.int32), num.whole()
     n, links = len(counts), len(neighbors)
     if not n or counts.sum(dtype=float) != links:
         raise num.fault(
@@ -79,7 +79,7 @@ def read(file: TextFile) -> Parts:
         raise weights.fault(0, f"there are {len(weights.values):,} weights for {links:,} links.")
     rows = link_rows(row_starts(counts, "Use a sparser graph."))
     values = None if weights is None else weights.values
-    return Parts(link_matrix(n, rows, neighbors.astype(np.int32) - 1, values, adj.fault))
+    return Parts(link_matrix(n, rows, neighbors - 1, values, adj.fault))
 
 
 def _write_vector(file: BinaryIO, name: str, numbers: NDArray[Any]) -> None:

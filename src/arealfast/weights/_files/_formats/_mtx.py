@@ -14,7 +14,7 @@ from arealfast.weights._edges import link_matrix
 from arealfast.weights._files._json_ids import decode_id, encode_ids
 from arealfast.weights._files._sites import checked_site_count
 from arealfast.weights._files._text import Body, TextFile, write_links
-from arealfast.weights._matrix import canonical_matrix, summed_links
+from arealfast.weights._matrix import canonical_matrix, is_binary, reweighted, summed_links
 from arealfast.weights._parts import Parts
 
 _ID_COMMENT = "%arealfast-id"
@@ -121,7 +121,10 @@ def read(file: TextFile, given_ids: Any) -> Parts:
         rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
         lower = link_matrix(n, rows, columns, values, body.fault)
         matrix = lower + sign * sparse.tril(lower, -1).T
-    return Parts(canonical_matrix(matrix), checked_ids(ids, n) if ids else None)
+    # Where nothing was added up, the values are finite still, and need no copy or second check.
+    is_as_read = symmetry == "general" and matrix.nnz == len(values) and not is_binary(matrix)
+    stored = reweighted(matrix, matrix.data) if is_as_read else canonical_matrix(matrix)
+    return Parts(stored, checked_ids(ids, n) if ids else None)
 
 
 def write(parts: Parts, file: BinaryIO) -> None:
