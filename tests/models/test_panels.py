@@ -116,6 +116,18 @@ def test_random_effects_beside_regressors_of_site_or_period_alone(
     check(name, table, w, method, effects="random")
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_period_effects_on_a_small_map_with_gaps_and_two_filters(seed):
+    """On a small map the ordering would not put them last by itself."""
+    table = long_table(w := graph(shape=(3 + seed % 3, 5)), 3 + seed % 4, seed, noise=1.0)
+    table.iloc[: 3 + seed, 0] = np.nan
+    options = {"effects": "both", "missing": "predict", "nugget": bool(seed % 2)}
+    held = {"rho_ar": 0.5, "rho_ma": -0.4, "sigma2": 0.7} | ({"nugget": 0.4} if seed % 2 else {})
+    fit = model_of("SARMA", table, w, **options).fit("reml", held)
+    llf, beta = DensePanel("SARMA", table, w, **options).profile(held, True)
+    assert_allclose([fit.llf, *fit.params], [llf, *beta[:2]], rtol=1e-9)
+
+
 def test_random_effects_around_a_hub():
     links = graph("binary", (8, 9)).sparse.toarray()
     links[0, 1:] = links[1:, 0] = 1

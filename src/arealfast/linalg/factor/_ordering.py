@@ -34,8 +34,11 @@ def grouped_order(
     """Order the graph that the groups of rows form, and keep each group's rows together."""
     count = int(groups.max()) + 1 if coordinates is None else len(coordinates)
     ends = np.repeat(groups, np.diff(graph.starts)), groups[graph.columns]
-    links = sparse.csr_array((np.ones(len(graph.columns), bool), ends), shape=(count, count))
+    if groups.min() < 0:
+        is_kept = np.minimum(*ends) >= 0
+        ends = ends[0][is_kept], ends[1][is_kept]
+    links = sparse.csr_array((np.ones(len(ends[0]), bool), ends), shape=(count, count))
     merged = SymmetricPattern([pattern_of(links)], count, workers)
-    rank = np.empty(count, np.int32)
+    rank = np.full(count + 1, count, np.int32)
     rank[fill_reducing_order(merged, coordinates, workers)] = np.arange(count)
     return np.argsort(rank[groups], kind="stable").astype(np.int32)

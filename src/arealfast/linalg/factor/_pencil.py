@@ -58,7 +58,7 @@ class Pencil:
         A hint for the ordering.
     groups : array of n integers, optional
         A site, from zero, for each row. The sites are ordered and have the coordinates, and each
-        one's rows are eliminated in turn, the lowest first.
+        one's rows are eliminated in turn, the lowest first. Rows with -1 come after all others.
     analysis : Analysis, optional
         That of another pencil whose pattern covers these terms.
     workers : int, optional

@@ -160,7 +160,10 @@ class System:
         return scale @ matrix + prior
 
     def _groups(self) -> Integers:
-        """A site's effect follows a cell in which it is seen, so that its pivot is positive."""
+        """For positive pivots, a site's effect follows a cell in which it is seen.
+
+        The periods' effects come last: on only some cells, other unknowns could stand in for them.
+        """
         cells = np.arange(len(self.counts))
         entries = self.of_sites.tocoo()
         order = np.argsort(self.counts[entries.row], kind="stable")
@@ -169,8 +172,7 @@ class System:
         hidden = [cells] * (self._blocks - 1) + [homes] * (self._blocks - 1) * (
             self.kind == "field"
         )
-        own = len(cells) + np.arange(self.of_periods.shape[1])
-        return np.concatenate([*hidden, self.unseen, homes, own])
+        return np.concatenate([*hidden, self.unseen, homes, np.full(self.of_periods.shape[1], -1)])
 
     @cached_property
     def _pencils(self) -> list[Pencil]:
