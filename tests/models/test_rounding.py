@@ -69,6 +69,13 @@ def test_a_panel_keeps_its_digits_where_noise_dwarfs_a_singular_average(name, ef
     assert_allclose([fit.llf, *fit.params], [llf, *beta], rtol=1e-8)
 
 
+def test_a_panel_says_when_a_huge_nugget_leaves_its_effects_few_digits():
+    options = {"site": "site", "time": "year", "effects": "field", "nugget": True}
+    model = af.SAR.from_formula("y ~ a + b", long_table(w := graph(), noise=1.0), w, **options)
+    with pytest.warns(af.ArealWarning, match="few digits"):
+        model.fit(fixed={"rho": 0.9999, "sigma2": 1e-7, "nugget": 1.0, "site_variance": 1.0})
+
+
 def test_loo_works_where_one_site_holds_the_singular_direction():
     """Site 0 and 1 are a pair apart, and a moving average all but removes their difference."""
     links = nearest(20).sparse.toarray()

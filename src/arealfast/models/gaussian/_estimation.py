@@ -108,6 +108,14 @@ def _identification_note(problem: Problem, options: Options, maxima: list[Estima
     )
 
 
+def _rounding_of_effects(problem: PanelProblem, found: Estimate) -> float:
+    """The pivots of filtered effects are what is left of terms the size of the nugget."""
+    d, panel = problem.dependence, problem.panel
+    if not (panel.has_random_sites and (d.lag or (panel.effects == "field" and not d.ma))):
+        return 0.0
+    return d.rounding(d.condition(found.values, 1)) * found.values.get(NUGGET.name, 0.0)
+
+
 def _is_imprecise(problem: Problem, options: Options, found: Estimate) -> bool:
     """The system of a nugget or gaps squares the condition number, unless it is pivoted."""
     dependence, is_panel = problem.dependence, isinstance(problem, PanelProblem)
@@ -116,7 +124,9 @@ def _is_imprecise(problem: Problem, options: Options, found: Estimate) -> bool:
     most = _MOST_CONDITION**0.5 if is_panel and not found.at_bound else _MOST_CONDITION
     if len(dependence.powers) > 1 and dependence.condition(found.values, 1) > most:
         return True
-    if is_panel or problem.n <= FEW_SITES:
+    if isinstance(problem, PanelProblem):
+        return _rounding_of_effects(problem, found) > _MOST_ROUNDING
+    if problem.n <= FEW_SITES:
         return False
     moments = moments_at(problem, found.values, options.workers, tolerance=_MOST_ROUNDING)
     return (
