@@ -144,7 +144,7 @@ class Filter:
         factor = len(self.weights) > 1 and self.pencil(workers).factor(np.append(1, -cs), workers)
         if not factor:
             return partial(whole().solve, workers=workers)
-        if self.pencil(workers).symmetric or self._gap(values) > 0:
+        if self.pencil(workers).symmetric or self.has_stable_pivots(values, workers):
             return partial(factor.solve, workers=workers)
 
         def checked(b: Floats) -> Floats:
